@@ -1,0 +1,1 @@
+"""Sources, sinks and hosts. Private: use the `sonoquake` package."""

@@ -1,0 +1,1 @@
+"""Classifiers of one station's window, behind the contract in `base`."""

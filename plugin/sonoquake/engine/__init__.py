@@ -1,0 +1,1 @@
+"""Packets in, results out: channel state, gaps, time order and scheduling."""

@@ -1,0 +1,1 @@
+"""Examples, training, calibration and evaluation."""

@@ -1,0 +1,50 @@
+"""The registry of methods by name. A method's module is imported only when the method is used."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
+
+from sonoquake_schemas.errors import InputError
+
+if TYPE_CHECKING:
+    from sonoquake.classifiers.base import Classifier
+    from sonoquake.detectors.base import Detector
+    from sonoquake.pickers.base import Picker
+
+Kind = Literal["detector", "picker", "classifier"]
+
+# name: (module in sonoquake and class, summary)
+BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
+    "detector": {
+        "stalta": ("detectors.stalta:StaLta", "Band-pass, short over long average (Berger and Sax 1981)"),
+    },
+    "picker": {
+        "aic": ("pickers.aic:AicPicker", "The minimum of Akaike's information criterion round the trigger"),
+    },
+    "classifier": {},
+}
+
+
+def summaries(kind: Kind) -> dict[str, str]:
+    """The names of one kind of method, each with one line about it."""
+    return {name: summary for name, (_, summary) in BUILT_IN[kind].items()}
+
+
+def detector(name: str) -> type[Detector]:
+    return _load("detector", name)
+
+
+def picker(name: str) -> type[Picker]:
+    return _load("picker", name)
+
+
+def classifier(name: str) -> type[Classifier]:
+    return _load("classifier", name)
+
+
+def _load(kind: Kind, name: str) -> Any:
+    if name not in BUILT_IN[kind]:
+        raise InputError(f"There is no {kind} named {name!r}; choose one of {', '.join(summaries(kind))}.")
+    module, _, attribute = BUILT_IN[kind][name][0].partition(":")
+    return getattr(import_module(f"sonoquake.{module}"), attribute)

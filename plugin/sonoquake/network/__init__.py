@@ -1,0 +1,1 @@
+"""From picks to events: coincidence, association, location, magnitude and network reasoning."""

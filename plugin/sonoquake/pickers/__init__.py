@@ -1,0 +1,1 @@
+"""P and S onsets, first motion and uncertainty."""

@@ -1,0 +1,1 @@
+"""Bulletin, plots and the review page."""

@@ -1,0 +1,1 @@
+"""Wires a source, the engine and sinks together."""

@@ -1,0 +1,1 @@
+"""Streaming filters, resampling, spectra and features, with their compiled kernels."""

@@ -1,0 +1,1 @@
+"""Records, settings and file formats. Private: use the `sonoquake` package."""

@@ -1,0 +1,7 @@
+"""Settings of the SeisComP module."""
+
+from sonoquake_schemas.settings.base import Section
+
+
+class SeiscompSettings(Section):
+    """Inside SeisComP."""
