@@ -12,6 +12,8 @@ from sonoquake_schemas.errors import InputError
 # Each module has a function `command`, or a Typer `app` of subcommands.
 COMMANDS = (
     "methods",
+    "train",
+    "classify",
     # one name a line
 )
 
