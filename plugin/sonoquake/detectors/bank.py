@@ -1,0 +1,138 @@
+"""What the built-in detectors share: state in arrays by row, a threshold for each row, and threads for large blocks."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, ClassVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from sonoquake.detectors.base import Context, Detector, RateTooLow, Rows, Trigger
+from sonoquake.parameters import parse_parameters
+from sonoquake.signal import streaming
+from sonoquake.signal.filters import Floats, fit_band
+from sonoquake.signal.lanes import WIDTH
+from sonoquake_schemas.errors import InputError
+from sonoquake_schemas.waveforms import Samples
+
+PIECE_SAMPLES = 65_536
+"""Blocks are worked through in pieces of this size, which stay in the processor's cache."""
+THREAD_SAMPLES = 4_000_000
+"""A block of this size is shared between threads."""
+_LONGEST_S = 3600.0
+
+
+class Bank(Detector):
+    """A subclass has `PRESETS` of a dataclass with a `threshold`, declares its state in `prepare`, and has `run`.
+
+    `run` must use `self.memory["threshold"][row]`, which a false-alarm budget changes.
+    """
+
+    PRESETS: ClassVar[Mapping[str, Any]]
+    MAY_BE_ZERO: ClassVar[tuple[str, ...]] = ()
+    """Every other number among the parameters must be positive."""
+    lowest_rate_hz: ClassVar[float] = 1.0
+    rest: float = 0.0
+    """The level of the statistic in plain noise. Thresholds lie above it."""
+
+    def __init__(self, rate_hz: float, parameters: Mapping[str, float | str], context: Context) -> None:
+        self.parameters = parse_parameters(self.name, self.PRESETS, parameters)
+        self._check_parameters()
+        if rate_hz < self.lowest_rate_hz:
+            raise RateTooLow(f"{self.name} needs at least {self.lowest_rate_hz:g} samples a second")
+        self.rate_hz, self.given, self.context = rate_hz, dict(parameters), context
+        self.memory: dict[str, NDArray[Any]] = {}
+        self.keep("count", dtype=np.int64)
+        self.keep("first", dtype=np.int64)
+        self.keep("threshold")
+        self.prepare()
+        self.require(self.parameters.threshold > self.rest, f"threshold must be above {self.rest:g}")
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Turn the parameters into samples, and `keep` the state."""
+
+    @abstractmethod
+    def run(self, rows: Rows, block: Samples) -> list[Trigger]:
+        """Take a block that is not empty. `self.memory["count"][row]` is the count of its first sample."""
+
+    def keep(self, name: str, *shape: int, dtype: type = np.float64) -> None:
+        """Declare state: `self.memory[name][row]` has this shape, and is zero after a reset."""
+        self.memory[name] = np.zeros((1, *shape), dtype)
+
+    def require(self, condition: bool, rule: str) -> None:
+        if not condition:
+            raise InputError(f"The parameters of {self.name} do not fit: {rule}.")
+
+    def reset(self, row: int, seed_id: str, first: int) -> None:
+        for name, array in self.memory.items():
+            if row >= len(array):
+                array = self.memory[name] = np.concatenate([array, np.zeros((row + 1, *array.shape[1:]), array.dtype)])
+            array[row] = 0
+        self.memory["count"][row] = self.memory["first"][row] = first
+        self.memory["threshold"][row] = self.parameters.threshold
+
+    def feed(self, rows: Rows, block: Samples) -> list[Trigger]:
+        if block.size <= PIECE_SAMPLES:
+            return self._advance(rows, block) if block.size else []
+        threads = min(numba.config.NUMBA_NUM_THREADS, len(rows) // WIDTH, 2 * block.size // THREAD_SAMPLES)
+        if threads < 2:
+            return self._in_pieces(rows, block)
+        with ThreadPoolExecutor(threads) as pool:
+            parts = pool.map(self._in_pieces, np.array_split(rows, threads), np.array_split(block, threads))
+            return [trigger for part in parts for trigger in part]
+
+    def state(self, row: int) -> dict[str, NDArray[Any]]:
+        return {name: np.array(array[row]) for name, array in self.memory.items()}
+
+    def restore(self, row: int, state: Mapping[str, NDArray[Any]]) -> None:
+        for name, array in self.memory.items():
+            array[row] = state[name]
+
+    def _in_pieces(self, rows: Rows, block: Samples) -> list[Trigger]:
+        height = max(WIDTH, PIECE_SAMPLES // block[0].size // WIDTH * WIDTH)
+        length = max(1, PIECE_SAMPLES // block[:height, ..., 0].size)
+        triggers = []
+        for top in range(0, len(rows), height):
+            for start in range(0, block.shape[-1], length):
+                piece = np.ascontiguousarray(block[top : top + height, ..., start : start + length])
+                triggers += self._advance(rows[top : top + height], piece)
+        return triggers
+
+    def _advance(self, rows: Rows, block: Samples) -> list[Trigger]:
+        triggers = self.run(rows, block)
+        self.memory["count"][rows] += block.shape[-1]
+        return triggers
+
+    def _check_parameters(self) -> None:
+        values = dataclasses.asdict(self.parameters)
+        for name, value in values.items():
+            if isinstance(value, bool | str):
+                continue
+            if name in self.MAY_BE_ZERO:
+                self.require(value >= 0, f"{name} must not be negative")
+            else:
+                self.require(value > 0, f"{name} must be above 0")
+            self.require(not name.endswith("_s") or value <= _LONGEST_S, f"{name} must be at most {_LONGEST_S:g}")
+        if "low_hz" in values and "high_hz" in values:
+            self.require(values["low_hz"] < values["high_hz"], "low_hz must be below high_hz")
+
+
+class BandPass:
+    """A bank's band-pass, lowered to fit its rate. `stretch` says by how much, so that windows can grow alike."""
+
+    def __init__(self, bank: Bank, low_hz: float, high_hz: float, name: str = "filter") -> None:
+        self.band = fit_band(low_hz, high_hz, bank.rate_hz)
+        self.stretch = low_hz / self.band[0]
+        bands: Sequence[tuple[float, float]] = [self.band] * WIDTH
+        self._coefficients = streaming.design(bands, bank.rate_hz)[0]
+        self._memory, self._name = bank.memory, name
+        bank.keep(name, streaming.STATE)
+
+    def __call__(self, rows: Rows, block: Samples) -> Floats:
+        return streaming.filter_rows(rows, block, self._coefficients, self._memory[self._name])

@@ -1,0 +1,101 @@
+"""The conventional power detector: band-pass, square, short over long average (Berger and Sax 1981, section 1.1).
+
+The long average takes in what leaves the short window, and starts as the mean of the data so far. After an event it
+is released: it may not exceed `release` times the power of the last second or two, so the next event is not hidden.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from sonoquake.detectors.bank import BandPass
+from sonoquake.detectors.base import Rows
+from sonoquake.detectors.scored import ScoredBank
+from sonoquake.signal.compiled import kernel
+from sonoquake.signal.filters import Floats
+from sonoquake_schemas.waveforms import Samples
+
+SILENCE = 1e-120
+"""A power below this is a dead channel's."""
+_RECENT_S = 1.5
+
+
+@dataclass(frozen=True)
+class Parameters:
+    low_hz: float = 3.0
+    high_hz: float = 15.0
+    sta_s: float = 0.6
+    lta_s: float = 10.0
+    threshold: float = 3.5
+    """A ratio of powers."""
+    release: float = 2.0
+    """0 leaves the long average alone."""
+
+
+class StaLta(ScoredBank):
+    name = "stalta"
+    PRESETS: ClassVar = {
+        "default": Parameters(),
+        "paper": Parameters(low_hz=0.5, high_hz=5.0, sta_s=2.0, lta_s=30.0, threshold=3.0, release=0.0),
+    }
+    MAY_BE_ZERO = ("release",)
+    rest = 1.0
+
+    def prepare(self) -> None:
+        p = self.parameters
+        self.require(p.sta_s < p.lta_s, "sta_s must be below lta_s")
+        self._band = BandPass(self, p.low_hz, p.high_hz)
+        stretch = self._band.stretch
+        sta_s, lta_s = p.sta_s * stretch, p.lta_s * stretch
+        hop = max(1, round(sta_s / 6 * self.rate_hz))
+        self.set_frames(hop, warmup_s=4.5 * sta_s, rise_s=sta_s, dead_s=max(1.0, 1.5 * sta_s))
+        self.memory_s = 30 * lta_s
+        self._weights = (1 / self.frames(lta_s), 1 / self.frames(max(_RECENT_S * stretch, 2 * sta_s)), p.release)
+        self.keep("averages", 4)
+        self.keep("window", self.frames(sta_s))
+
+    def scores(self, rows: Rows, block: Samples) -> Floats:
+        memory = self.memory
+        filtered = self._band(rows, block)
+        return _ratios(rows, filtered, memory["count"], self.hop, *self._weights, memory["averages"], memory["window"])
+
+
+@kernel
+def _ratios(
+    rows: Rows,
+    filtered: Floats,
+    counts: Rows,
+    hop: int,
+    long_weight: float,
+    recent_weight: float,
+    release: float,
+    averages: Floats,
+    windows: Floats,
+) -> Floats:
+    length, short = filtered.shape[1], windows.shape[1]
+    scores = np.empty((len(rows), length // hop + 1))
+    for index, row in enumerate(rows):
+        energy, long, recent, seen = averages[row]
+        start, stop, slot, frame = 0, hop - counts[row] % hop, counts[row] // hop % short, 0
+        while True:
+            for i in range(np.uint64(start), np.uint64(min(stop, length))):
+                energy += filtered[index, i] * filtered[index, i]
+            if stop > length:
+                break
+            leaving, windows[row, slot] = windows[row, slot], energy
+            seen += 1
+            if seen > short:
+                so_far = 1 / (seen - short)
+                long += (leaving - long) * max(long_weight, so_far)
+                recent += (leaving - recent) * max(recent_weight, so_far)
+                if release:
+                    long = min(long, release * recent)
+            total = 0.0
+            for k in range(short):
+                total += windows[row, k]
+            scores[index, frame] = total / (short * long) if long > SILENCE else 0.0
+            energy, start, stop, frame = 0.0, stop, stop + hop, frame + 1
+            slot = slot + 1 if slot + 1 < short else 0
+        averages[row, 0], averages[row, 1], averages[row, 2], averages[row, 3] = energy, long, recent, seen
+    return scores
