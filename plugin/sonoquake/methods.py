@@ -22,7 +22,16 @@ BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
     "picker": {
         "aic": ("pickers.aic:AicPicker", "The minimum of Akaike's information criterion round the trigger"),
     },
-    "classifier": {},
+    "classifier": {
+        "sonogram": (
+            "classifiers.sonogram.classifier:SonogramClassifier",
+            "Sonogram patterns adapted to the noise (Joswig 1993)",
+        ),
+        "sonogram-binary": (
+            "classifiers.sonogram.classifier:BinarySonogramClassifier",
+            "Outlines of sonograms on black and white pictures (Joswig 1990)",
+        ),
+    },
 }
 
 

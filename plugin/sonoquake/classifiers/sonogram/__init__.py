@@ -1,0 +1,1 @@
+"""Recognition of events by the patterns of their sonograms (Joswig 1990, 1993)."""
