@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sonoquake.classifiers.sonogram.patterns import LEAD, Matches, Patterns
+from sonoquake.classifiers.sonogram.patterns import LEAD, Matches, Parameters, Patterns
 from sonoquake.signal.compiled import fast_kernel
 from sonoquake.signal.sonogram import IGNORED, NO_ENERGY, Levels, Sonogram, Spectrogram, sonogram
 
@@ -28,10 +28,11 @@ class AdaptivePatterns(Patterns):
     """[pattern, reference, (band, column)]"""
 
     @classmethod
-    def learn(cls, spectra: Sequence[Spectrogram]) -> Self:
+    def learn(cls, spectra: Sequence[Spectrogram], recipe: Parameters) -> Self:
         images = [sonogram(spectrum) for spectrum in spectra]
         cells = np.stack([image.levels for image in images])
-        cells[:, :, :LEAD] = np.where((cells != IGNORED).any(axis=2, keepdims=True), NO_ENERGY, IGNORED)
+        # The last column of the lead is left as it is: its frame touches the onset.
+        cells[:, :, : LEAD - 1] = np.where((cells != IGNORED).any(axis=2, keepdims=True), NO_ENERGY, IGNORED)
         references = np.stack([_stable_cells(image) for image in images])
         return cls(cells, np.stack([image.noise for image in images]), references)
 

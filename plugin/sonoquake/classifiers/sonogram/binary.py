@@ -13,24 +13,22 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sonoquake.classifiers.sonogram.patterns import LEAD, Matches, Patterns
+from sonoquake.classifiers.sonogram.patterns import LEAD, Matches, Parameters, Patterns
 from sonoquake.signal.compiled import kernel
 from sonoquake.signal.sonogram import Levels, Sonogram, Spectrogram
 
 _PICTURES = 32  # thresholds, each twice the last
-_DEPTH = 6.0  # powers of two below the peak at which an outline is drawn
+_NOISE_MAXIMUM = 4.0  # over the mean: the highest of a few hundred cells of stationary noise
 _MARGIN = 0.5  # powers of two on each side of the outline that are ignored
-_AVERAGED = 4  # events in one pattern, at most
-_BALANCE = 1.0
 
 
 @dataclass(frozen=True)
 class BinaryPatterns(Patterns):
     @classmethod
-    def learn(cls, spectra: Sequence[Spectrogram]) -> Self:
-        reliefs = np.stack([_relief(spectrum) for spectrum in spectra])
+    def learn(cls, spectra: Sequence[Spectrogram], recipe: Parameters) -> Self:
+        reliefs = np.stack([_relief(spectrum, recipe.depth_db) for spectrum in spectra])
         single = cls(np.stack([_outline(relief) for relief in reliefs]))
-        group = min(_AVERAGED, max(len(spectra) // 8, 1))
+        group = min(recipe.averaged, max(len(spectra) // 8, 1))
         if group == 1:
             return single
         flat = single.cells.reshape(len(spectra), -1).astype(np.float64)
@@ -68,15 +66,12 @@ def _height(spectrum: Spectrogram) -> NDArray[np.float64]:
     return np.log2(np.maximum(whitened, 1e-9) / _NOISE_MAXIMUM)
 
 
-_NOISE_MAXIMUM = 4.0  # over the mean: the highest of a few hundred cells of stationary noise
-
-
-def _relief(spectrum: Spectrogram) -> NDArray[np.float64]:
+def _relief(spectrum: Spectrogram, depth_db: float) -> NDArray[np.float64]:
     """The energy in powers of two above the height at which this event's outline is drawn."""
     height = _height(spectrum)
     after = height[:, LEAD:]
-    peak = np.sort(after[np.isfinite(after)])[-3:].mean()
-    return height - max(peak - _DEPTH, 0.0)
+    peak = np.sort(np.nan_to_num(after), axis=None)[-3:].mean()
+    return height - max(peak - depth_db / 3, 0.0)
 
 
 def _outline(relief: NDArray[np.float64]) -> Levels:
@@ -89,7 +84,7 @@ def _outline(relief: NDArray[np.float64]) -> Levels:
     if inside.any():
         ours, others = np.argwhere(inside), np.argwhere(outside)
         distance = np.abs(others[:, None] - ours).sum(axis=2).min(axis=1)
-        nearest = others[np.argsort(distance, kind="stable")[: int(_BALANCE * len(ours))]]
+        nearest = others[np.argsort(distance, kind="stable")[: len(ours)]]
         cells[nearest[:, 0], nearest[:, 1]] = -1
     return cells
 

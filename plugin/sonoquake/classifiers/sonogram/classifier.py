@@ -42,6 +42,8 @@ _RANGES = {
     "threshold": (-1, 1),
     "patterns_per_class": (1, _CANDIDATES),
     "redundant": (0, 1),
+    "depth_db": (3, 90),
+    "averaged": (1, _CANDIDATES),
     "softness": (0.005, 1),
 }
 
@@ -84,7 +86,7 @@ class PatternClassifier(Classifier):
         groups = [np.sort(clearest[truth[clearest] == owner][:_CANDIDATES]) for owner in range(len(classes))]
         centre = slice(recipe.shifts, recipe.shifts + recipe.columns)
         centred = [replace(spectrum, power=spectrum.power[:, centre].copy()) for spectrum in spectra]
-        candidates = cls.form.joined([cls.form.learn([centred[index] for index in group]) for group in groups])
+        candidates = cls.form.joined([cls.form.learn([centred[index] for index in group], recipe) for group in groups])
         origins = np.concatenate(groups)
 
         fits = np.stack([candidates.match(*data).fit for data in zip(spectra, images, strict=True)])

@@ -33,6 +33,10 @@ class Parameters:
     patterns_per_class: int = 16
     redundant: float = 1.0
     """Of two patterns of a class that are at least this similar, only one is kept."""
+    depth_db: float = 18.0
+    """`sonogram-binary`: how far below an event's peak its outline is drawn."""
+    averaged: int = 4
+    """`sonogram-binary`: the most events in one pattern."""
     softness: float = 0.05
     """The lead in fit that makes one class e times as probable as another."""
 
@@ -68,7 +72,7 @@ class Patterns(ABC):
 
     @classmethod
     @abstractmethod
-    def learn(cls, spectra: Sequence[Spectrogram]) -> Self:
+    def learn(cls, spectra: Sequence[Spectrogram], recipe: Parameters) -> Self:
         """One pattern for each of these events of one class, whose onsets are at column LEAD."""
 
     @abstractmethod
