@@ -1,0 +1,1 @@
+"""Hidden Markov models of seismic events (Beyreuther 2011)."""
