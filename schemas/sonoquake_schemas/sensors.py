@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 MIN_RATE_HZ = 0.5
 
-# SEED instrument codes of seismometers, accelerometers, geophones and pressure sensors, and those of derived data.
-_SEISMIC_INSTRUMENTS = frozenset("HLNPGDXYSB")
+# SEED's instrument codes for ground motion, pressure and derived data, and those found in SEISAN files.
+_SEISMIC_INSTRUMENTS = frozenset("HLNPGDXYSB0")
 # Band codes of administrative, opaque and very slow channels.
 _OTHER_BANDS = frozenset("AOURPTQ")
 _HORIZONTAL_PAIRS = ("NE", "12", "YX", "RT", "23", "VW")

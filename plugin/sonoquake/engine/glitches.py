@@ -14,7 +14,8 @@ from sonoquake_schemas.waveforms import Samples, Window
 
 _AFTER_BRIDGE_S = 0.5
 _AFTER_NEW_GAIN_S = 3.0
-_KINK_OVER_CODA = 40.0
+# The sharpest of some 900 onsets that analysts picked had a kink of 65 times its coda.
+_SURE_KINK, _LEAST_KINK = 100.0, 10.0
 
 
 class GuardedPicker(Picker):
@@ -41,14 +42,13 @@ class GuardedPicker(Picker):
         after = before and self._stations.channel(window.seed_id, time + 1)
         if before and after and before.sensitivity != after.sensitivity:
             return True
-        return _kink_over_coda(window.samples[0], window.index(time), max(round(window.rate_hz), 40)) > _KINK_OVER_CODA
-
+        return _is_calibration(window.samples[0], window.index(time), max(round(window.rate_hz), 40))
 
 @fast_kernel
-def _kink_over_coda(x: Samples, onset: int, second: int) -> float:
-    """The largest third difference near the onset over their RMS just after it.
+def _is_calibration(x: Samples, onset: int, second: int) -> bool:
+    """Compares the largest third difference near the onset, the kink, with their RMS just after it, the coda.
 
-    A calibration pulse or sine starts with a kink and goes on smoothly, whereas ground motion has a coda.
+    A calibration pulse or sine starts with a kink and then swings far and smoothly. Ground motion has a coda.
     """
     peak, peak_at = 0.0, 0
     for i in range(max(onset - second // 2, 3), min(onset + second // 2, len(x))):
@@ -58,8 +58,12 @@ def _kink_over_coda(x: Samples, onset: int, second: int) -> float:
     first = peak_at + max(second // 8, 12)
     last = min(first + second // 2, len(x))
     if last - first < 8:
-        return 0.0
+        return False
     coda = 0.0
     for i in range(first, last):
         coda += (np.float64(x[i]) - x[i - 3] + 3.0 * (np.float64(x[i - 2]) - x[i - 1])) ** 2
-    return peak / np.sqrt(coda / (last - first) + 1e-300)
+    ratio = peak / np.sqrt(coda / (last - first) + 1e-300)
+    if ratio <= _LEAST_KINK or peak_at < 8:
+        return False
+    swing, usual_swing = np.ptp(x[first:last]), np.ptp(x[max(peak_at - second, 0) : peak_at - 4])
+    return bool(ratio > _SURE_KINK or swing > 5 * max(peak, usual_swing))

@@ -58,8 +58,9 @@ def inspect(x: Samples, first: int, start: int, stop: int, flat: int) -> tuple[i
                 if width and _is_fill(x, k):
                     return FILL, k, k, spikes
                 if width and abs(x[k + width - 1] - x[k - 1]) * JUMP > abs(x[k] - x[k - 1]):
-                    return STEP, k, k, spikes
-                if width:
+                    if _holds_level(x, k, width):
+                        return STEP, k, k, spikes
+                elif width:
                     for m in range(1, width):
                         x[k + m - 1] = x[k - 1] + (x[k + width - 1] - x[k - 1]) * m / width
                     spikes += 1
@@ -92,6 +93,15 @@ def _flat_start(x: Samples, k: int, start: int, stop: int, flat: int) -> int:
 @fast_kernel
 def _is_fill(x: Samples, k: int) -> bool:
     return bool(np.all(x[k : k + LOOK_AHEAD // 2] == x[k]))
+
+
+@fast_kernel
+def _holds_level(x: Samples, k: int, width: int) -> bool:
+    """A step keeps its height above the trend before it. The sharpest real onsets swing back at once."""
+    slope = (x[k - 1] - x[k - 8]) / 7
+    height = x[k + width - 1] - x[k - 1] - width * slope
+    later = x[k + LOOK_AHEAD - 1] - x[k - 1] - LOOK_AHEAD * slope
+    return bool(abs(later - height) * JUMP < abs(height))
 
 
 @fast_kernel
