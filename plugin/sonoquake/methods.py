@@ -20,6 +20,7 @@ BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
         "stalta": ("detectors.stalta:StaLta", "Band-pass, short over long average (Berger and Sax 1981)"),
     },
     "picker": {
+        "learned": ("pickers.learned:LearnedPicker", "A small learned scorer of band energy and polarisation"),
         "aic": ("pickers.aic:AicPicker", "The minimum of Akaike's information criterion round the trigger"),
     },
     "classifier": {

@@ -23,7 +23,12 @@ def biquad(corner: float, high_pass: bool) -> tuple[float, float, float, float]:
     k = math.tan(math.pi * corner)
     scale = 1.0 / (1.0 + math.sqrt(2.0) * k + k * k)
     b0 = scale if high_pass else k * k * scale
-    return b0, (-2.0 if high_pass else 2.0) * b0, 2.0 * (k * k - 1.0) * scale, (1.0 - math.sqrt(2.0) * k + k * k) * scale
+    return (
+        b0,
+        (-2.0 if high_pass else 2.0) * b0,
+        2.0 * (k * k - 1.0) * scale,
+        (1.0 - math.sqrt(2.0) * k + k * k) * scale,
+    )
 
 
 @fast_kernel

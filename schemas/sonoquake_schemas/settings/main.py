@@ -60,7 +60,7 @@ class Settings(Section):
         None, "Replaces the detector's threshold: each station finds its own from its noise.", "1/day", gt=0
     )
     templates: str = setting("", "A labels table whose records are the templates of the matched detector.")
-    picker: str = setting("aic", "The picker. `sonoquake methods` lists them.")
+    picker: str = setting("learned", "The picker. `sonoquake methods` lists them.")
 
     model: str = setting("", "The model file. Without one, picks and origins have no class.")
     unknown_rate: float = setting(0.02, "The share of ordinary events that may be called unknown.", ge=0, lt=1)

@@ -1,0 +1,1 @@
+"""Trains the default picker's scorer: `python -m training.picker`."""
