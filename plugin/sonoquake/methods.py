@@ -27,6 +27,8 @@ BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
         "dhmm": ("classifiers.markov.discrete:Dhmm", "Discrete hidden Markov models (Beyreuther 2011)"),
         "hmm": ("classifiers.markov.continuous:Hmm", "Hidden Markov models with tied states (Beyreuther 2011)"),
         "hsmm": ("classifiers.markov.continuous:Hsmm", "Markov models with explicit durations (Beyreuther 2011)"),
+        "som": ("classifiers.maps.classifier:SomClassifier", "Kohonen map of spectrograms (Dowla and others)"),
+        "art": ("classifiers.maps.classifier:ArtClassifier", "Adaptive clusters of spectrograms (Dowla and others)"),
         "sonogram": (
             "classifiers.sonogram.classifier:SonogramClassifier",
             "Sonogram patterns adapted to the noise (Joswig 1993)",

@@ -22,8 +22,6 @@ def check_ranges(method: str, parameters: object, ranges: Mapping[str, tuple[flo
 
 def measured(examples: Sequence[Example], measure: Callable[[Window, float], T]) -> tuple[list[Example], list[T]]:
     """The examples that can be measured, and their measures. Each class must keep one."""
-    if not examples:
-        raise InputError("There are no examples to learn from.")
     kept, measures, faults = [], [], {}
     for example in examples:
         try:

@@ -29,6 +29,7 @@ SIGNIFICANT = 5.0
 """The `strength` that stationary noise does not reach."""
 
 _VERSION = 1
+_MOST_COLUMNS = 1000
 _JUDGES = 250  # examples of a class that the choice of patterns looks at
 _CANDIDATES = 100  # of those, the clearest
 _RANGES = {
@@ -38,7 +39,7 @@ _RANGES = {
     "low_hz": (0, 1e4),
     "bands": (0, 32),
     "noise_s": (1, 3600),
-    "shifts": (0, 100),
+    "search_s": (0, 60),
     "threshold": (-1, 1),
     "patterns_per_class": (1, _CANDIDATES),
     "redundant": (0, 1),
@@ -78,6 +79,8 @@ class PatternClassifier(Classifier):
             own = [example for example in examples if example.label == label]
             sample += [own[index] for index in np.sort(random.permutation(len(own))[:_JUDGES])]
         recipe = scaled(given, sample)
+        if recipe.length_s + recipe.noise_s + 2 * recipe.search_s > _MOST_COLUMNS * recipe.hop_s:
+            raise InputError(f"The parameter hop_s of {cls.name} is too small: it makes over {_MOST_COLUMNS} columns.")
         sample, spectra = measured(sample, lambda window, onset: _spectrum(recipe, window, onset))
         images = [sonogram(spectrum) for spectrum in spectra]
         truth = np.array([classes.index(example.label) for example in sample])

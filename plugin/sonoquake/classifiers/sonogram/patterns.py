@@ -18,16 +18,16 @@ LEAD = 3
 
 @dataclass(frozen=True)
 class Parameters:
-    """A 0 for `length_s`, `window_s`, `hop_s`, `low_hz` or `bands` leaves the choice to the examples."""
+    """A 0 for any of the first six leaves the choice to the examples."""
 
     length_s: float = 0.0
     window_s: float = 0.0
     hop_s: float = 0.0
     low_hz: float = 0.0
     bands: int = 0
+    search_s: float = 0.0
+    """How far a pattern is moved each way from the onset."""
     noise_s: float = 15.0
-    shifts: int = 2
-    """The columns by which a pattern is moved each way from the onset."""
     threshold: float = 0.4
     """A best fit below it is `unknown`."""
     patterns_per_class: int = 16
@@ -48,6 +48,10 @@ class Parameters:
     def columns(self) -> int:
         """The width of a pattern."""
         return LEAD + round(self.length_s / self.hop_s) + 1
+
+    @property
+    def shifts(self) -> int:
+        return round(self.search_s / self.hop_s)
 
     def span(self, shifts: int = 0) -> range:
         """The columns, counted from the onset, that a pattern covers when it is moved by `shifts` each way."""

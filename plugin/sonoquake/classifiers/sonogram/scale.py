@@ -14,6 +14,7 @@ from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.waveforms import Example
 
 _SHORTEST_S, _LONGEST_S = 4.0, 60.0
+_PICK_ERROR_S = 0.6
 _FEWEST_COLUMNS = 18  # in a pattern
 _FEWEST_SAMPLES = 16  # in a frame
 _MEASURED = 40  # examples of a class
@@ -21,6 +22,8 @@ _MEASURED = 40  # examples of a class
 
 def scaled(parameters: Parameters, examples: Sequence[Example]) -> Parameters:
     """The parameters with a value for each 0."""
+    if not examples:
+        raise InputError("There are no examples to learn from.")
     paper = Grid()
     length_s = parameters.length_s or _length_s(examples)
     rate_hz = float(np.quantile([example.window.rate_hz for example in examples], 0.25, method="lower"))
@@ -35,16 +38,19 @@ def scaled(parameters: Parameters, examples: Sequence[Example]) -> Parameters:
     low_hz = parameters.low_hz or top_hz / 2 ** (max(round(2 * math.log2(top_hz * window_s)), 4) / 2)
     bands = parameters.bands or max(Grid(low_hz=low_hz, bands=12).bands_at(rate_hz), 1)
     hop_s = parameters.hop_s or paper.hop_s * window_s / paper.window_s
-    return replace(parameters, length_s=length_s, window_s=window_s, hop_s=hop_s, low_hz=low_hz, bands=bands)
+    search_s = parameters.search_s or max(2 * hop_s, _PICK_ERROR_S)
+    return replace(
+        parameters, length_s=length_s, window_s=window_s, hop_s=hop_s, low_hz=low_hz, bands=bands, search_s=search_s
+    )
 
 
 def _length_s(examples: Sequence[Example]) -> float:
-    """Enough for most events of the longest class, and for some quiet after them."""
+    """Enough for a typical event of the longest class, and for some quiet after them."""
     longest = 0.0
     for label in {example.label for example in examples}:
         own = [example for example in examples if example.label == label]
         durations = [_duration_s(example) for example in own[:: -(-len(own) // _MEASURED)]]
-        longest = max(longest, float(np.quantile(durations, 0.75)))
+        longest = max(longest, float(np.median(durations)))
     return float(np.clip(round(1.25 * longest), _SHORTEST_S, _LONGEST_S))
 
 

@@ -1,0 +1,1 @@
+"""Self-organising classifiers (Dowla and others, Seismic event classification system)."""
