@@ -31,6 +31,8 @@ class LearnedParameters:
     """The confidence of an onset that needs no support from a trigger or a P."""
     least_predicted: float = 0.1
     """The confidence that an onset needs where a location predicts it."""
+    context_s: float = 10.0
+    """How much the scorer sees before a trigger, unless an earlier P still waits for its S."""
     lead_s: float = 2.0
     """How long before its trigger an onset may lie."""
     same_s: float = 0.5
@@ -52,6 +54,7 @@ class Onset(NamedTuple):
 
 class LearnedPicker(Picker):
     name = "learned"
+    before_s = 34.0
     looks_s = (2.0, 7.0, 16.0, 34.0)
     parameters = LearnedParameters()
     weights = WEIGHTS
@@ -66,6 +69,7 @@ class LearnedPicker(Picker):
             return self._aic.pick(window, detection, look, known) if look in (0, 2) else []
         if look == len(self.looks_s) - 1 and self._has_s(known, detection.time, self.parameters.sure):
             return []
+        window = window.cut(self._context_start(detection.time, known), window.end)
         frames, onsets = self._score(window)
         picks: list[Pick] = []
         for onset in onsets:
@@ -81,12 +85,26 @@ class LearnedPicker(Picker):
     def search(self, window: Window, phase: str, time: float, tolerance_s: float) -> Pick | None:
         if window.rate_hz < self.parameters.least_rate_hz:
             return self._aic.search(window, phase, time, tolerance_s)
+        window = window.cut(time - self.parameters.context_s * (1 if phase.startswith("P") else 2), window.end)
         frames, onsets = self._score(window)
         for onset in onsets:
             likely = onset.confidence >= self.parameters.least_predicted
             if likely and onset.phase == phase[:1] and abs(onset.time - time) <= tolerance_s:
                 return self._pick(window, frames, onset)
         return None
+
+    def _context_start(self, trigger: float, known: Sequence[Pick]) -> float:
+        """A late S is told from a new P only if the scorer sees the P that it belongs to."""
+        start = trigger - self.parameters.context_s
+        for pick in reversed(known):
+            if pick.time < trigger - self.before_s + 3:
+                break
+            if pick.time < trigger - self.parameters.lead_s and pick.confidence >= self.parameters.sure:
+                if pick.phase == "S" and pick.time < start:
+                    break
+                if pick.phase == "P":
+                    return min(start, pick.time - 4)
+        return start
 
     def _score(self, window: Window) -> tuple[Samples, list[Onset]]:
         """The features, and the possible onsets with the likeliest first."""
@@ -158,7 +176,7 @@ class LearnedPicker(Picker):
         binding = self.settings.binding(window.seed_id)
         budget = binding.false_alarms_per_day or self.settings.false_alarms_per_day
         stands = bool(budget or detection.detector == "matched")
-        quiet_s = parameters.lead_s if stands else self.before_s
+        quiet_s = parameters.lead_s if stands else parameters.context_s
         if any(-quiet_s <= pick.time - detection.time <= parameters.lead_s for pick in picks):
             return []
         vertical = filtered(replace(window, samples=window.samples[:1]), BANDS_HZ[1][0] / 2, BANDS_HZ[3][1])
