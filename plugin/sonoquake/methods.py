@@ -18,6 +18,11 @@ Kind = Literal["detector", "picker", "classifier"]
 BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
     "detector": {
         "stalta": ("detectors.stalta:StaLta", "Band-pass, short over long average (Berger and Sax 1981)"),
+        "dhmm": ("detectors.markov:DhmmDetector", "A dhmm model in sliding windows (Beyreuther 2011)"),
+        "hmm": ("detectors.markov:HmmDetector", "An hmm model decoded on the stream (Beyreuther 2011)"),
+        "hsmm": ("detectors.markov:HsmmDetector", "An hsmm model decoded on the stream (Beyreuther 2011)"),
+        "sonogram": ("detectors.sonogram:SonogramDetector", "Sonogram patterns on the running data (Joswig 1993)"),
+        "sonogram-binary": ("detectors.sonogram:BinarySonogramDetector", "Binary sonogram patterns (Joswig 1990)"),
     },
     "picker": {
         "learned": ("pickers.learned:LearnedPicker", "A small learned scorer of band energy and polarisation"),

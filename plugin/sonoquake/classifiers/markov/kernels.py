@@ -19,6 +19,11 @@ def forward(graph: Graph, emissions: Table) -> float:
     return _forward(graph.column, graph.start, graph.first_arc, graph.source, graph.weight, emissions)
 
 
+def sliding_forward(graph: Graph, emissions: Table, length: int, count: int) -> Table:
+    """`forward` for the `count` windows of `length` frames that begin at the first frames."""
+    return _sliding(graph.column, graph.start, graph.first_arc, graph.source, graph.weight, emissions, length, count)
+
+
 def viterbi(graph: Graph, emissions: Table) -> tuple[float, Indices]:
     """The log probability of the best path, and its nodes."""
     return _viterbi(graph.column, graph.start, graph.first_arc, graph.source, graph.weight, emissions)
@@ -98,6 +103,23 @@ def _forward(
     for node in range(len(column)):
         total = log_add(total, before[node])
     return total
+
+
+@kernel
+def _sliding(
+    column: Indices,
+    start: Table,
+    first_arc: Indices,
+    source: Indices,
+    weight: Table,
+    emissions: Table,
+    length: int,
+    count: int,
+) -> Table:
+    totals = np.empty(count)
+    for first in range(count):
+        totals[first] = _forward(column, start, first_arc, source, weight, emissions[first : first + length])
+    return totals
 
 
 @kernel

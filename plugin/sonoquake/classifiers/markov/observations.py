@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sonoquake.classifiers.markov.parameters import MarkovParameters
 from sonoquake.signal.features import FeatureParameters, Table, names, window_features
@@ -20,6 +21,7 @@ BEFORE_S = 15.0
 LEAST_FRAMES = 3
 """A record needs this many frames from its onset on."""
 LEAST_BANDS = 2
+_DEAD = -130.0  # the log power of a frame of constant samples is below this
 
 _TRACE = ("envelope", "bandwidth", "frequency", "centroid")
 _HORIZONTAL = tuple(f"{name}_{component}" for component in "ne" for name in _TRACE)
@@ -103,7 +105,7 @@ class Recipe:
             raise InputError(
                 f"The record of {window.seed_id} is too short for this model, which needs {need_s:g} s after the onset."
             )
-        live = table[:, self.features.bands] > _DEAD
+        live = self.is_live(table)
         if not live[first:].any():
             raise InputError(f"The record of {window.seed_id} is constant.")
         before = table[live & (times + self.features.window_s / 2 <= onset)]
@@ -111,6 +113,9 @@ class Recipe:
         table[~live] = noise
         frames, level = self.observe(np.vstack([noise, table]), noise[None])
         return Record(window.seed_id, times, frames[1:], frames[:1], level[1:], first)
+
+    def is_live(self, table: Table) -> NDArray[np.bool_]:
+        return table[:, self.features.bands] > _DEAD
 
     def noise(self, table: Table, share: float) -> Table:
         """The typical features of the quietest `share` of these frames."""
@@ -130,8 +135,11 @@ class Recipe:
         if self.chosen == "default":
             columns.append(level[:, None])
         if self.typical:
-            whole = table.shape[1] > len(names(self.features))
-            columns.append(self._joint(table) if whole else np.tile(self.typical, (len(table), 1)))
+            joint = np.tile(self.typical, (len(table), 1))
+            if table.shape[1] > len(names(self.features)):
+                whole = table[:, self._columns[2]].min(axis=1) > _DEAD
+                joint[whole] = self._joint(table[whole])
+            columns.append(joint)
         return np.hstack(columns), level
 
     def _joint(self, table: Table) -> Table:
@@ -146,9 +154,6 @@ class Recipe:
         known = names(self.features, 3)
         groups = (*_SETS[self.chosen][1:], ("power", "power_n", "power_e"))
         return [[known.index(name) for name in group] for group in groups]
-
-
-_DEAD = -130.0  # the log power of a frame of constant samples is below this
 
 
 def training_records(recipe: Recipe, examples: Sequence[Example]) -> list[Record | None]:
