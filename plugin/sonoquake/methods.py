@@ -29,6 +29,7 @@ BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
         "aic": ("pickers.aic:AicPicker", "The minimum of Akaike's information criterion round the trigger"),
     },
     "classifier": {
+        "auto": ("classifiers.auto.classifier:AutoClassifier", "A calibrated vote of all kinds of method; the default"),
         "dhmm": ("classifiers.markov.discrete:Dhmm", "Discrete hidden Markov models (Beyreuther 2011)"),
         "hmm": ("classifiers.markov.continuous:Hmm", "Hidden Markov models with tied states (Beyreuther 2011)"),
         "hsmm": ("classifiers.markov.continuous:Hsmm", "Markov models with explicit durations (Beyreuther 2011)"),

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from sonoquake.classifiers.base import Classifier
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import UNKNOWN, Verdict
 from sonoquake_schemas.waveforms import Example, Window
@@ -40,3 +41,10 @@ def combined_with_unknown(mean: Verdict, verdicts: Sequence[Verdict], most_novel
     weights = [max(verdict.weight, 1e-9) for verdict in verdicts]
     novelty = sum(value * weight for value, weight in zip(novelties, weights, strict=True)) / sum(weights)
     return replace(mean, label=UNKNOWN if min(novelties) > most_novel else mean.label, novelty=novelty)
+
+
+def member_of(classifier: Classifier, kind: type[T]) -> T | None:
+    """The classifier itself if it is of this kind, or else the first such among the `members` that it fuses."""
+    members = getattr(classifier, "members", ())
+    every = [classifier, *(members.values() if isinstance(members, Mapping) else members)]
+    return next((one for one in every if isinstance(one, kind)), None)
