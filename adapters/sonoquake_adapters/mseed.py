@@ -125,6 +125,13 @@ def _segments(traces: Any) -> Iterator[Packet]:
         trace = trace.next[0]
 
 
+def record_length(data: bytes, offset: int) -> int:
+    """The length that the record at `offset` states; 0 or less if there is no record, or too little of it."""
+    ensure_thread_logging()
+    head = data[offset : offset + 512]
+    return lib.ms3_detect(head, len(head), ffi.new("uint8_t *")) if len(head) >= 64 else 0
+
+
 def next_record(data: bytes, offset: int) -> int:
     """The next place at which a record might start, or the end."""
     match = _RECORD_START.search(data, offset)
