@@ -1,0 +1,161 @@
+"""Streaming association. Each new pick joins an event, or founds one, where that raises the summed score of all.
+
+An event with few picks holds them loosely: a better explanation may take them, and then inherits its identity.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sonoquake.network import columns as c
+from sonoquake.network.evidence import could_explain
+from sonoquake.network.pool import Pool
+from sonoquake.network.sites import Sites
+from sonoquake.network.solver import Solution, Solver
+from sonoquake.network.traveltime import Array, TravelTimes
+from sonoquake_schemas.settings.network import NetworkSettings
+
+_FIRM_PICKS = 12
+_SHELF_S = 60.0
+
+
+@dataclass(eq=False, slots=True)
+class Candidate:
+    """An event as association knows it. Once it is `gone`, `heir` is the one that took its picks, if any did."""
+
+    number: int
+    solution: Solution
+    gone: bool = False
+    heir: "Candidate | None" = None
+
+
+class Associator:
+    """`touched` collects the candidates that changed, for the caller to empty."""
+
+    def __init__(self, settings: NetworkSettings, sites: Sites, pool: Pool, travel: TravelTimes) -> None:
+        self.solver = Solver(settings, sites, pool, travel)
+        self.touched: dict[int, Candidate] = {}
+        self.candidates: dict[int, Candidate] = {}
+        self._least, self._sites, self._pool, self._travel = settings.min_score, sites, pool, travel
+        self._shelves: dict[int, list[Candidate]] = defaultdict(list)
+        self._count = 0
+
+    def take(self, serials: Sequence[int], now: float) -> None:
+        """Associates picks that have just entered the pool."""
+        times = [self._pool.picks[serial].time for serial in serials]
+        about = list(self.between(min(times) - self.solver.span_s, max(times) + 5))
+        if about:
+            new = np.array([self._pool.row(serial) for serial in serials])
+            for candidate in sorted(about, key=lambda one: -one.solution.score):
+                if self._may_take(candidate.solution, new):
+                    self.improve(candidate, now)
+        for serial, time in zip(serials, times, strict=True):
+            if self._pool.row(serial)[c.OWNER] == c.FREE:
+                loose = [one for one in self.between(time - self.solver.span_s, time + 5) if _is_loose(one)]
+                if not self._found(serial, loose, now) and loose:
+                    self._found(serial, [], now)
+
+    def improve(self, candidate: Candidate, now: float) -> None:
+        """Fits the candidate to the picks and the silence that are known now, and drops it if it no longer holds."""
+        better = self.solver.improved(candidate.solution, [candidate.number], now)
+        if better:
+            self._assign(candidate, better)
+        else:
+            self._drop(candidate, None)
+
+    def reconsider(self, candidate: Candidate, now: float) -> None:
+        """As `improve`, but a candidate that is poorly constrained is also searched for afresh."""
+        picks = candidate.solution.picks
+        if _is_loose(candidate) or picks[:, c.PHASE].mean() < 0.2:
+            anchor = int(picks[picks[:, c.AS_P].argmax(), c.SERIAL])
+            if anchor in self._pool.picks:
+                self._found(anchor, [candidate], now)
+        if not candidate.gone:
+            self.improve(candidate, now)
+
+    def between(self, start: float, end: float) -> Iterator[Candidate]:
+        """The candidates with a time in the span. A plane wave counts for longer, since it crosses the network."""
+        for shelf in range(math.floor(start / _SHELF_S) - 2, math.floor(end / _SHELF_S) + 2):
+            for one in self._shelves.get(shelf, ()):
+                if not one.gone and (one.solution.distant or start <= one.solution.time <= end):
+                    yield one
+
+    def forget(self, numbers: Sequence[int]) -> None:
+        for number in numbers:
+            if candidate := self.candidates.pop(number, None):
+                self._set_owner(candidate.solution.picks, c.BARRED)
+                candidate.gone = True
+        shelves = {shelf: [one for one in held if not one.gone] for shelf, held in self._shelves.items()}
+        self._shelves = defaultdict(list, {shelf: held for shelf, held in shelves.items() if held})
+
+    def _may_take(self, solution: Solution, new: Array) -> bool:
+        sites = self._sites.table
+        return solution.distant or could_explain(solution.source, new, sites, self._travel.table, solution.limits)
+
+    def _found(self, serial: int, loose: Sequence[Candidate], now: float) -> bool:
+        """Searches round a pick. False if what it found was turned down in favour of the `loose` candidates."""
+        solution = self.solver.found(serial, [one.number for one in loose], now)
+        if solution is None:
+            return True
+        owners = solution.picks[:, c.OWNER].tolist()
+        losers = sorted((one for one in loose if one.number in owners), key=lambda one: -owners.count(one.number))
+        gain, remains = solution.score - self._least, []
+        for loser in losers:
+            whole = self.solver.improved(loser.solution, [loser.number], now)
+            gain -= whole.score - self._least if whole else 0.0
+        self._set_owner(solution.picks, c.BARRED)
+        for loser in losers:
+            remains.append(rest := self.solver.improved(loser.solution, [loser.number], now))
+            if rest:
+                gain += rest.score - self._least
+                self._set_owner(rest.picks, c.BARRED)
+        for held in (solution, *filter(None, remains)):
+            self._set_owner(held.picks, held.picks[:, c.OWNER])
+        if losers and gain < 0.5:
+            return False
+
+        emptied = [loser for loser, rest in zip(losers, remains, strict=True) if rest is None]
+        for loser, rest in zip(losers, remains, strict=True):
+            if rest:
+                self._assign(loser, rest)
+        winner = emptied[0] if emptied else self._new(solution)
+        for loser in emptied[1:]:
+            self._drop(loser, winner)
+        self._assign(winner, solution)
+        return True
+
+    def _new(self, solution: Solution) -> Candidate:
+        self._count += 1
+        candidate = self.candidates[self._count] = self.touched[self._count] = Candidate(self._count, solution)
+        self._shelves[math.floor(solution.time / _SHELF_S)].append(candidate)
+        return candidate
+
+    def _assign(self, candidate: Candidate, solution: Solution) -> None:
+        before = candidate.solution
+        changed = set(before.serials) != set(solution.serials) or before.distant != solution.distant
+        if changed:
+            self._release(candidate)
+            self.touched[candidate.number] = candidate
+        if changed or before is solution:
+            self._set_owner(solution.picks, candidate.number)
+        candidate.solution = solution
+
+    def _drop(self, candidate: Candidate, heir: Candidate | None) -> None:
+        self._release(candidate)
+        candidate.gone, candidate.heir = True, heir
+        self.touched[candidate.number] = self.candidates.pop(candidate.number)
+
+    def _release(self, candidate: Candidate) -> None:
+        times = candidate.solution.picks[:, c.TIME]
+        owners = self._pool.between(times.min(), times.max())[:, c.OWNER]
+        owners[owners == candidate.number] = c.FREE
+
+    def _set_owner(self, picks: Array, owner: float | Array) -> None:
+        self._pool.set_owner(picks, np.full(len(picks), owner, dtype=np.float64))
+
+
+def _is_loose(candidate: Candidate) -> bool:
+    return len(candidate.solution.picks) < _FIRM_PICKS

@@ -1,0 +1,143 @@
+"""The recent picks of placed stations, as one table in order of time, and how rare each is on its station."""
+
+import math
+from bisect import insort
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+
+from sonoquake.network import columns as c
+from sonoquake.network.traveltime import Array
+from sonoquake.signal.compiled import kernel
+from sonoquake_schemas.ids import station_of
+from sonoquake_schemas.records import Pick
+
+
+@dataclass(frozen=True)
+class RarityParameters:
+    """A station's rate of picks is a quiet rate plus a share for each recent pick, which fades as in Omori's law."""
+
+    quiet_per_s: float = 1 / 300
+    memory_s: float = 90.0
+    offspring: float = 0.1
+    onset_s: float = 2.0
+    doubt: float = 1.5
+    """The power of the picker's confidence in a pick's likelihood ratio."""
+    p_as_s: float = -2.0
+    """The log of the chance that a pick called P is an S."""
+    s_as_p: float = -3.0
+
+
+RARITY = RarityParameters()
+_TWIN_S = 0.4
+
+
+class Rates:
+    """Knows each station's last picks."""
+
+    def __init__(self) -> None:
+        self._recent: dict[str, list[tuple[float, str, str, float]]] = defaultdict(list)
+
+    def rarity(self, pick: Pick) -> float | None:
+        """The log of the time in which chance gives one such pick. None if another sensor there has given this one."""
+        recent = self._recent[station_of(pick.seed_id)]
+        rate = RARITY.quiet_per_s
+        for time, phase, seed_id, confidence in recent:
+            age = pick.time - time
+            if abs(age) < _TWIN_S and phase == pick.phase and (seed_id != pick.seed_id or age == 0):
+                return None
+            if 0 <= age < RARITY.memory_s:
+                rate += RARITY.offspring * confidence / (age + RARITY.onset_s)
+        recent[:] = [entry for entry in recent if abs(pick.time - entry[0]) < RARITY.memory_s + 30]
+        insort(recent, (pick.time, pick.phase, pick.seed_id, min(pick.confidence + 0.2, 1.0)))
+        return RARITY.doubt * math.log(max(pick.confidence, 0.05)) - math.log(rate)
+
+
+class Pool:
+    """Rows move as picks come and go; a pick's serial number stays."""
+
+    def __init__(self, time_error_s: float) -> None:
+        self._time_error_s = time_error_s
+        self._table = np.empty((256, c.PICK_COLUMNS))
+        self._times = np.empty(256)
+        self._count = self._serial = 0
+        self.picks: dict[int, Pick] = {}
+        self.serials: dict[str, int] = {}
+        self._entered: dict[int, float] = {}
+
+    def add(self, pick: Pick, site: int, rarity: float, now: float, sure: bool = False) -> int:
+        """Returns the serial number. A pick that is `sure` of its phase cannot be taken for the other."""
+        if self._count == len(self._table):
+            self._table = np.concatenate([self._table, np.empty_like(self._table)])
+            self._times = np.concatenate([self._times, np.empty_like(self._times)])
+        at = end = self._count
+        if end and self._times[end - 1] > pick.time:
+            at = int(self._times[:end].searchsorted(pick.time, "right"))
+            self._table[at + 1 : end + 1] = self._table[at:end]
+            self._times[at + 1 : end + 1] = self._times[at:end]
+        if pick.phase.upper().startswith("P"):
+            parts = rarity, c.NEVER if sure else rarity + RARITY.p_as_s, rarity + _distant_look(pick)
+        else:
+            parts = c.NEVER if sure else rarity + RARITY.s_as_p, rarity, rarity + RARITY.s_as_p + _distant_look(pick)
+        self._count, self._serial = end + 1, self._serial + 1
+        self._table[at] = (pick.time, site, *parts, pick_error(pick, self._time_error_s), c.FREE, 0, self._serial)
+        self._times[at] = pick.time
+        self.picks[self._serial], self._entered[self._serial] = pick, now
+        self.serials[pick.id] = self._serial
+        return self._serial
+
+    def between(self, start: float, end: float) -> Array:
+        """A view of the rows, valid until the next `add` or `forget`."""
+        times = self._times[: self._count]
+        return self._table[times.searchsorted(start) : times.searchsorted(end, "right")]
+
+    def row(self, serial: int) -> Array:
+        time = self.picks[serial].time
+        rows = self.between(time, time)
+        return rows[0] if len(rows) == 1 else rows[int((rows[:, c.SERIAL] == serial).argmax())]
+
+    def set_owner(self, picks: Array, owners: Array) -> None:
+        """`picks` are copies of rows; any that the pool has forgotten are skipped."""
+        _set_owner(self._table[: self._count], picks, owners)
+
+    def owner(self, pick_id: str) -> int:
+        serial = self.serials.get(pick_id)
+        return c.FREE if serial is None else int(self.row(serial)[c.OWNER])
+
+    def first_since(self, now: float) -> int:
+        """The serial number of the first pick that entered at or after `now`."""
+        return next((serial for serial, entered in self._entered.items() if entered >= now), self._serial + 1)
+
+    def forget(self, serials_before: int) -> None:
+        for serial in list(takewhile(lambda serial: serial < serials_before, self.picks)):
+            self.serials.pop(self.picks.pop(serial).id, None)
+            del self._entered[serial]
+        kept = self._table[: self._count][self._table[: self._count, c.SERIAL] >= serials_before]
+        self._count = len(kept)
+        self._table[: self._count], self._times[: self._count] = kept, kept[:, c.TIME]
+
+
+def pick_error(pick: Pick, time_error_s: float) -> float:
+    return math.hypot(time_error_s, min(pick.uncertainty_s or 0.0, 1.0))
+
+
+def _distant_look(pick: Pick) -> float:
+    """The log of how much more usual the pick's frequency is for a distant earthquake than for a local one."""
+    if not pick.period_s:
+        return 0.0
+    return min(max(1.5 * math.log(pick.period_s * 4), -2.5), 0.7)
+
+
+@kernel
+def _set_owner(table: Array, picks: Array, owners: Array) -> None:
+    for index in range(len(picks)):
+        row, end = 0, len(table)
+        while row < end:
+            middle = (row + end) // 2
+            row, end = (middle + 1, end) if table[middle, c.TIME] < picks[index, c.TIME] else (row, middle)
+        while row < len(table) and table[row, c.TIME] == picks[index, c.TIME]:
+            if table[row, c.SERIAL] == picks[index, c.SERIAL]:
+                table[row, c.OWNER] = owners[index]
+            row += 1

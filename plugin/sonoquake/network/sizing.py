@@ -1,0 +1,88 @@
+"""Chooses the records that give an event its magnitude, and measures each once."""
+
+import math
+from collections.abc import Sequence
+
+from sonoquake.engine.measures import measure
+from sonoquake.network.context import Context
+from sonoquake.network.magnitude import MARGIN_S, Amplitude, network_magnitude, wood_anderson
+from sonoquake_schemas.ids import station_of
+from sonoquake_schemas.records import Arrival, Magnitude, Origin, Pick
+
+_MOST_STATIONS = 10
+_LONGEST_CODA_S = 150.0
+_NOISE_S = 10.0
+_SHORTEST_WINDOW_S = 20.0  # a station event at least this long may have been cut off by its window
+
+
+class Sizing:
+    """The magnitude of one event. `due` is when more of it can be measured."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._amplitudes: dict[str, Amplitude | None] = {}
+        self._codas: dict[str, float] = {}
+        self.due = math.inf
+
+    def magnitude(self, origin: Origin, picks: Sequence[Pick]) -> Magnitude | None:
+        by_id, self.due = {pick.id: pick for pick in picks}, math.inf
+        first: dict[str, tuple[Arrival, Pick]] = {}
+        for arrival in sorted(origin.arrivals, key=lambda one: (one.distance_km, one.phase)):
+            first.setdefault(station_of(by_id[arrival.pick_id].seed_id), (arrival, by_id[arrival.pick_id]))
+        local = self._local(origin, list(first.values()))
+        if local or self.due < math.inf:
+            return local
+        return self._duration([one for one in first.values() if one[0].phase == "P"][:_MOST_STATIONS])
+
+    def _local(self, origin: Origin, onsets: Sequence[tuple[Arrival, Pick]]) -> Magnitude | None:
+        context, depth_km, values, flat = self._context, origin.depth_km or 0.0, [], False
+        for arrival, pick in onsets:
+            place = context.stations.channel(pick.seed_id, pick.time)
+            if place is None or not place.sensitivity:
+                continue
+            if (station := station_of(pick.seed_id)) not in self._amplitudes:
+                p, s = (context.travel.time(phase, arrival.distance_km, depth_km) for phase in range(2))
+                start, end = origin.time + (p + s) / 2, origin.time + s + 3 + (s - p) / 2
+                if end > context.now and not context.ended:
+                    self.due = end if values else min(self.due, end)
+                    continue
+                self._amplitudes[station] = self._amplitude(pick, start, end)
+            if amplitude := self._amplitudes[station]:
+                path_km = math.hypot(arrival.distance_km, depth_km + place.elevation_m / 1000)
+                values.append(context.scales.ml(amplitude, pick.id, path_km))
+                flat |= amplitude.flat
+                if len(values) == _MOST_STATIONS:
+                    break
+        return network_magnitude("ML", values, flat)
+
+    def _amplitude(self, pick: Pick, start: float, end: float) -> Amplitude | None:
+        """From the pick's sensor, or else from another at its station: an accelerometer, where the first is clipped."""
+        context = self._context
+        site = context.sites.number(pick.seed_id, pick.time)
+        others = [] if site is None else [one for one in context.sites.sensors[site] if one[:-1] != pick.seed_id[:-1]]
+        for sensor in (pick.seed_id, *others):
+            window = context.waveforms.window(sensor, start - MARGIN_S, end, start)
+            if window and window.end > (start + end) / 2 and (found := wood_anderson(window, start, context.stations)):
+                return found
+        return None
+
+    def _duration(self, onsets: Sequence[tuple[Arrival, Pick]]) -> Magnitude | None:
+        values = []
+        for arrival, pick in onsets:
+            if (seen := self._context.seen.get(pick.id)) and (duration_s := self._coda(pick, seen.duration_s)) >= 1:
+                values.append(
+                    self._context.scales.md(pick.seed_id, pick.id, pick.time, duration_s, arrival.distance_km)
+                )
+        return network_magnitude("Md", values)
+
+    def _coda(self, pick: Pick, duration_s: float) -> float:
+        """A long coda is followed beyond its station event's window."""
+        context = self._context
+        if duration_s >= _SHORTEST_WINDOW_S and pick.id not in self._codas:
+            end = pick.time + min(_LONGEST_CODA_S, context.settings.buffer_s - 3 * _NOISE_S)
+            if end > context.now and not context.ended:
+                self.due = min(self.due, end + _NOISE_S)
+            else:
+                window = context.waveforms.window(pick.seed_id, pick.time - _NOISE_S, end, pick.time)
+                self._codas[pick.id] = max(measure(window, pick).duration_s, duration_s) if window else duration_s
+        return self._codas.get(pick.id, duration_s)
