@@ -18,6 +18,17 @@ Kind = Literal["detector", "picker", "classifier"]
 BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
     "detector": {
         "stalta": ("detectors.stalta:StaLta", "Band-pass, short over long average (Berger and Sax 1981)"),
+        "hybrid": ("detectors.hybrid:Hybrid", "Power, Z and deflection detectors joined on eight bands"),
+        "freiberger": ("detectors.freiberger:Freiberger", "The optimum filter from the noise and signal spectra (Freiberger 1963)"),
+        "ibm": ("detectors.ibm:Ibm", "Rectified signal, a threshold passed Q times of Q' (Vanderkulk 1965)"),
+        "z": ("detectors.z:Z", "Standardised log power with a coda suppressor (Swindell and Snell 1977)"),
+        "deflection": ("detectors.deflection:Deflection", "Standardised power spectrum, in three forms (Shensa 1977)"),
+        "envelope": ("detectors.envelope:Envelope", "Envelope or phase of the analytic signal (Unger 1978)"),
+        "allen": ("detectors.allen:Allen", "Amplitude and slope, confirmed by zero crossings (Allen 1978)"),
+        "stewart": ("detectors.stewart:Stewart", "Modified first difference, with P and coda tests (Stewart 1977)"),
+        "walsh": ("detectors.walsh:Walsh", "Whitened Walsh coefficients against their quartiles (Goforth 1980)"),
+        "mars": ("detectors.mars:Mars", "Envelope peaks that line up across narrow bands (Masso 1979)"),
+        "three-component": ("detectors.three_component:ThreeComponent", "The power ratio in the best direction"),
         "dhmm": ("detectors.markov:DhmmDetector", "A dhmm model in sliding windows (Beyreuther 2011)"),
         "hmm": ("detectors.markov:HmmDetector", "An hmm model decoded on the stream (Beyreuther 2011)"),
         "hsmm": ("detectors.markov:HsmmDetector", "An hsmm model decoded on the stream (Beyreuther 2011)"),

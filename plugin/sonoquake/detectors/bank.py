@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ClassVar
 
@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from sonoquake.detectors.base import Context, Detector, RateTooLow, Rows, Trigger
 from sonoquake.parameters import parse_parameters
-from sonoquake.signal import streaming
-from sonoquake.signal.filters import Floats, fit_band
+from sonoquake.signal.filters import Floats
 from sonoquake.signal.lanes import WIDTH
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.waveforms import Samples
@@ -36,6 +35,8 @@ class Bank(Detector):
     PRESETS: ClassVar[Mapping[str, Any]]
     MAY_BE_ZERO: ClassVar[tuple[str, ...]] = ()
     """Every other number among the parameters must be positive."""
+    FORMS: ClassVar[Mapping[str, float]] = {}
+    """The choices of a parameter `form`, each with its own default threshold."""
     lowest_rate_hz: ClassVar[float] = 1.0
     rest: float = 0.0
     """The level of the statistic in plain noise. Thresholds lie above it."""
@@ -43,6 +44,8 @@ class Bank(Detector):
     def __init__(self, rate_hz: float, parameters: Mapping[str, float | str], context: Context) -> None:
         self.parameters = parse_parameters(self.name, self.PRESETS, parameters)
         self._check_parameters()
+        if "form" in parameters and "threshold" not in parameters:
+            self.parameters = dataclasses.replace(self.parameters, threshold=self.FORMS[self.parameters.form])
         if rate_hz < self.lowest_rate_hz:
             raise RateTooLow(f"{self.name} needs at least {self.lowest_rate_hz:g} samples a second")
         self.rate_hz, self.given, self.context = rate_hz, dict(parameters), context
@@ -61,7 +64,7 @@ class Bank(Detector):
     def run(self, rows: Rows, block: Samples) -> list[Trigger]:
         """Take a block that is not empty. `self.memory["count"][row]` is the count of its first sample."""
 
-    def keep(self, name: str, *shape: int, dtype: type = np.float64) -> None:
+    def keep(self, name: str, *shape: int, dtype: Any = np.float64) -> None:
         """Declare state: `self.memory[name][row]` has this shape, and is zero after a reset."""
         self.memory[name] = np.zeros((1, *shape), dtype)
 
@@ -94,6 +97,16 @@ class Bank(Detector):
         for name, array in self.memory.items():
             array[row] = state[name]
 
+    def sweep(self, samples: Samples, thresholds: Floats) -> list[Rows]:
+        """The onsets in one record, as indices, for each threshold. It uses up row 0."""
+        onsets = []
+        for threshold in thresholds:
+            self.reset(0, "", 0)
+            self.memory["threshold"][0] = threshold
+            triggers = self._in_pieces(np.zeros(1, np.int64), samples[None])
+            onsets.append(np.array([trigger.onset for trigger in triggers], np.int64))
+        return onsets
+
     def _in_pieces(self, rows: Rows, block: Samples) -> list[Trigger]:
         height = max(WIDTH, PIECE_SAMPLES // block[0].size // WIDTH * WIDTH)
         length = max(1, PIECE_SAMPLES // block[:height, ..., 0].size)
@@ -119,20 +132,7 @@ class Bank(Detector):
             else:
                 self.require(value > 0, f"{name} must be above 0")
             self.require(not name.endswith("_s") or value <= _LONGEST_S, f"{name} must be at most {_LONGEST_S:g}")
+        if self.FORMS:
+            self.require(values["form"] in self.FORMS, f"form must be one of {', '.join(self.FORMS)}")
         if "low_hz" in values and "high_hz" in values:
             self.require(values["low_hz"] < values["high_hz"], "low_hz must be below high_hz")
-
-
-class BandPass:
-    """A bank's band-pass, lowered to fit its rate. `stretch` says by how much, so that windows can grow alike."""
-
-    def __init__(self, bank: Bank, low_hz: float, high_hz: float, name: str = "filter") -> None:
-        self.band = fit_band(low_hz, high_hz, bank.rate_hz)
-        self.stretch = low_hz / self.band[0]
-        bands: Sequence[tuple[float, float]] = [self.band] * WIDTH
-        self._coefficients = streaming.design(bands, bank.rate_hz)[0]
-        self._memory, self._name = bank.memory, name
-        bank.keep(name, streaming.STATE)
-
-    def __call__(self, rows: Rows, block: Samples) -> Floats:
-        return streaming.filter_rows(rows, block, self._coefficients, self._memory[self._name])

@@ -14,7 +14,7 @@ from abc import abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from sonoquake.detectors.bank import Bank
+from sonoquake.detectors.bank import PIECE_SAMPLES, Bank
 from sonoquake.detectors.base import Rows, Trigger
 from sonoquake.signal.compiled import kernel
 from sonoquake.signal.filters import Floats
@@ -39,7 +39,7 @@ class ScoredBank(Bank):
         self.hop, self.hop_s = hop, hop / self.rate_hz
         hold, rise, delay = round(HOLD_S / self.hop_s), self.frames(rise_s), round(delay_s * self.rate_hz)
         self._timing = np.array([hop, int(warmup_s * self.rate_hz), rise, delay, hold, self.frames(dead_s)])
-        self.warmup_s = warmup_s
+        self.warmup_s = float(warmup_s)
         self.latency_s = (rise + hold + 1) * self.hop_s + delay / self.rate_hz
         self.keep("trigger", 6)
 
@@ -51,11 +51,14 @@ class ScoredBank(Bank):
         """[i, frame] for the frames that block[i] completes, with room for `length // hop + 1` of them."""
 
     def run(self, rows: Rows, block: Samples) -> list[Trigger]:
+        return self.decide(rows, self.scores(rows, block), block.shape[-1])
+
+    def decide(self, rows: Rows, scores: Floats, length: int) -> list[Trigger]:
         memory = self.memory
         found = _triggers(
             rows,
-            self.scores(rows, block),
-            block.shape[-1],
+            scores,
+            length,
             memory["count"],
             memory["first"],
             memory["threshold"],
@@ -64,6 +67,21 @@ class ScoredBank(Bank):
             memory["trigger"],
         )
         return [Trigger(int(row), int(onset), int(declared), peak) for row, onset, declared, peak in found.tolist()]
+
+    def sweep(self, samples: Samples, thresholds: Floats) -> list[Rows]:
+        self.reset(0, "", 0)
+        row, parts = np.zeros(1, np.int64), []
+        step = max(1, PIECE_SAMPLES // self.hop) * self.hop
+        for start in range(0, samples.shape[-1], step):
+            piece = np.ascontiguousarray(samples[None, ..., start : start + step])
+            parts.append(self.scores(row, piece)[:, : piece.shape[-1] // self.hop])
+            self.memory["count"][0] += piece.shape[-1]
+        scores, length = np.concatenate(parts, axis=1), samples.shape[-1]
+        found = (
+            _triggers(row, scores, length, row, row, np.array([level]), self.rest, self._timing, np.zeros((1, 6)))
+            for level in thresholds
+        )
+        return [lines[:, 1].astype(np.int64) for lines in found]
 
     def finish(self, row: int) -> list[Trigger]:
         state = self.memory["trigger"][row]

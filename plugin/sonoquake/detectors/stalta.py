@@ -9,16 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from sonoquake.detectors.bank import BandPass
 from sonoquake.detectors.base import Rows
+from sonoquake.detectors.features import RECENT_S, SILENCE, BandPass
 from sonoquake.detectors.scored import ScoredBank
 from sonoquake.signal.compiled import kernel
 from sonoquake.signal.filters import Floats
 from sonoquake_schemas.waveforms import Samples
 
-SILENCE = 1e-120
-"""A power below this is a dead channel's."""
-_RECENT_S = 1.5
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class StaLta(ScoredBank):
         hop = max(1, round(sta_s / 6 * self.rate_hz))
         self.set_frames(hop, warmup_s=4.5 * sta_s, rise_s=sta_s, dead_s=max(1.0, 1.5 * sta_s))
         self.memory_s = 30 * lta_s
-        self._weights = (1 / self.frames(lta_s), 1 / self.frames(max(_RECENT_S * stretch, 2 * sta_s)), p.release)
+        self._weights = (1 / self.frames(lta_s), 1 / self.frames(max(RECENT_S * stretch, 2 * sta_s)), p.release)
         self.keep("averages", 4)
         self.keep("window", self.frames(sta_s))
 

@@ -92,7 +92,7 @@ def band_powers(
     """
     count, length = block.shape
     bands = len(coefficients) * WIDTH
-    result = np.empty((count, length // hop + 1, bands))
+    result = np.zeros((count, length // hop + 1, bands))
     tile, share = np.empty((_TILE, WIDTH)), spread(1.0 / hop)
     for index in range(count):
         for group in range(len(coefficients)):
