@@ -13,6 +13,7 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.common import DATA, Figure, score
+from sonoquake.engine.offline import process
 from sonoquake.pickers.learned import LearnedPicker
 from sonoquake_adapters.files import read_packets
 from sonoquake_schemas.ids import station_of
@@ -23,6 +24,7 @@ from sonoquake_schemas.waveforms import Packet
 from training.picker.folds import fold_of, held_out_weights
 
 LEAST_LEAD_S = 3.5
+POLARITIES = {"U": "positive", "D": "negative"}
 AIMS = {
     "picks-ncedc": {
         "P_within_0.1": "0.85",
@@ -42,14 +44,18 @@ AIMS = {
 }
 
 
+def readings(name: str) -> list[tuple[dict[str, str], float]]:
+    with open(DATA / name / "picks.csv", newline="") as table:
+        return [(row, datetime.fromisoformat(row["time"]).timestamp()) for row in csv.DictReader(table)]
+
+
 def records(name: str, seed: int = 0) -> Iterator[list[Packet]]:
     """Each file, starting anywhere from its own start to shortly before its first reading."""
     rng = random.Random(seed)
-    readings = defaultdict(list)
-    with open(DATA / name / "picks.csv", newline="") as table:
-        for row in csv.DictReader(table):
-            readings[row["file"]].append(datetime.fromisoformat(row["time"]).timestamp())
-    for file, times in readings.items():
+    by_file = defaultdict(list)
+    for row, time in readings(name):
+        by_file[row["file"]].append(time)
+    for file, times in by_file.items():
         packets = read_packets(DATA / name / file)
         first = min(packet.start for packet in packets)
         start = rng.uniform(first, max(first, min(times) - LEAST_LEAD_S))
@@ -62,8 +68,6 @@ def records(name: str, seed: int = 0) -> Iterator[list[Packet]]:
 
 
 def picks_of(name: str, settings: Settings, seed: int = 0) -> list[Pick]:
-    from sonoquake.engine.offline import process
-
     picks = []
     for packets in records(name, seed):
         weights = held_out_weights(fold_of(packets[0].seed_id)) if name == "picks-ncedc" else LearnedPicker.weights
@@ -78,7 +82,32 @@ def scores(name: str, picks: list[Pick]) -> dict[str, float]:
         return score("picks", DATA / name / "picks.csv", Path(folder) / "picks.csv")
 
 
+def matched(name: str, picks: list[Pick]) -> Iterator[tuple[dict[str, str], Pick, float]]:
+    """Each reading that was found within half a second, its pick and the pick's error."""
+    for row, time in readings(name):
+        same = [p for p in picks if p.phase == row["phase"][0] and station_of(p.seed_id) == station_of(row["seed_id"])]
+        pick = min(same, key=lambda pick: abs(pick.time - time), default=None)
+        if pick and abs(pick.time - time) <= 0.5:
+            yield row, pick, abs(pick.time - time)
+
+
+def honesty(name: str, picks: list[Pick]) -> Iterator[Figure]:
+    """Whether the uncertainties and the first motions can be believed."""
+    pairs = list(matched(name, picks))
+    for phase in "PS":
+        covered = [error <= 2 * (pick.uncertainty_s or 0) for _, pick, error in pairs if pick.phase == phase]
+        yield Figure(f"{name}: {phase} errors within twice the uncertainty", f"{sum(covered)} of {len(covered)}")
+    if (DATA / name / "records.csv").exists():
+        with open(DATA / name / "records.csv", newline="") as table:
+            read = {row["file"]: POLARITIES.get(row["first_motion"]) for row in csv.DictReader(table)}
+        same = [pick.polarity == read[row["file"]] for row, pick, _ in pairs if pick.polarity and read[row["file"]]]
+        yield Figure(f"{name}: first motions that agree with the analyst's", f"{sum(same)} of {len(same)}")
+
+
 def measure() -> Iterator[Figure]:
     for name, aims in AIMS.items():
-        for figure, value in scores(name, picks_of(name, Settings())).items():
+        picks = picks_of(name, Settings())
+        for figure, value in scores(name, picks).items():
             yield Figure(f"{name}: {figure.replace('_', ' ')}", f"{value:.2f}", aims.get(figure, ""))
+        if name in ("picks-ncedc", "picks-mixed"):
+            yield from honesty(name, picks)

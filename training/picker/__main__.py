@@ -24,10 +24,10 @@ from training.picker import examples, fit
 from training.picker.folds import FOLDS, fold_of, held_out_weights
 from training.picker.synthetic import Onset, Record
 
-SYNTHETIC_WINDOWS, REAL_WINDOWS_PER_FOLD = 12000, 1500
-FIRST_STEPS, LATER_STEPS = 2500, 600
+SYNTHETIC_WINDOWS, REAL_WINDOWS_PER_FOLD = 30000, 2500
+FIRST_STEPS, LATER_STEPS = 7000, 800
 BATCH = 32
-REAL_SHARE = 0.4
+REAL_SHARE = 0.35
 
 
 def real_records(fold: int) -> list[Record]:

@@ -1,6 +1,6 @@
 """Training windows: synthetic or real records, overlapped, in other noise, at other rates and with faults."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,8 +30,8 @@ def synthetic_examples(rng: Generator) -> Iterator[Example]:
         if rng.random() < 0.2:
             noises[rng.integers(len(noises))] = synthetic.background(rng, _COUNT)
         rows, onsets = noises[rng.integers(len(noises))].copy(), []
-        _disturb(rng, rows, rng.choice([0, 0, 1, 3]))
-        count = rng.choice([0, 1, 2, 3, 5, 8], p=[0.1, 0.45, 0.2, 0.12, 0.08, 0.05])
+        _disturb(rng, rows, rng.choice([0, 1, 2, 4]))
+        count = rng.choice([0, 1, 2, 3, 5, 8], p=[0.14, 0.46, 0.18, 0.11, 0.07, 0.04])
         times_s = np.sort([rng.uniform(9, 21), *rng.uniform(0, 46, 7)][:count])
         for time_s in times_s:
             onsets += _overlay(rng, rows, events[rng.integers(len(events))], time_s)
@@ -50,6 +50,8 @@ def real_examples(rng: Generator, records: Sequence[Record]) -> Iterator[Example
             at = int(p_s * RATE_HZ)
             rows += noise / (_contrast(noise[0, :300], rows[0, at : at + 100], np.min) * between(rng, 2, 30))
         _disturb(rng, rows, rng.choice([0, 0, 0, 1]))
+        if rng.random() < 0.15:  # a synthetic event in real noise
+            onsets += _overlay(rng, rows, synthetic.earthquake(rng), max(p_s - rng.uniform(3, 20), 3))
         for time_s in np.sort(p_s + rng.uniform(-12, 28, rng.choice([0, 0, 1, 2, 4]))):
             other = _vary(rng, records[rng.integers(len(records))])
             if len(other.samples) >= len(rows) and time_s > p_s + 1:
@@ -85,7 +87,7 @@ def _from_onset(record: Record) -> Record:
     return Record(rows, tuple(replace(onset, time_s=onset.time_s - start_s) for onset in record.onsets))
 
 
-def _contrast(signal: Rows, noise: Rows, over_bands: object = np.max) -> float:
+def _contrast(signal: Rows, noise: Rows, over_bands: Callable[[Rows], float] = np.max) -> float:
     """The ratio of amplitudes in the octave where it is largest."""
 
     def octaves(trace: Rows, taper: Rows) -> Rows:
@@ -95,7 +97,7 @@ def _contrast(signal: Rows, noise: Rows, over_bands: object = np.max) -> float:
     ratios = octaves(signal, np.hanning(len(signal) + 2)[1:-1] ** 0.5) / octaves(
         noise, np.hanning(len(noise) + 2)[1:-1]
     )
-    return float(np.sqrt(over_bands(ratios)))  # type: ignore[operator]
+    return float(np.sqrt(over_bands(ratios)))
 
 
 def _overlay(rng: Generator, rows: Rows, event: Record, time_s: float) -> list[Onset]:
@@ -104,14 +106,11 @@ def _overlay(rng: Generator, rows: Rows, event: Record, time_s: float) -> list[O
     count = min(event.samples.shape[1], rows.shape[1] - at)
     if count < 150:
         return []
-    wanted = between(rng, 1.8, 20) if rng.random() < 0.75 else between(rng, 10, 500)
+    wanted = between(rng, 2, 20) if rng.random() < 0.75 else between(rng, 10, 500)
     size = wanted / _contrast(event.samples[0, :120], rows[0, max(at - 100, 0) : at + 150])
     added = size * event.samples[: len(rows), :count]
-    onsets = []
-    for onset in event.onsets:
-        onsets.append(replace(onset, time_s=onset.time_s + at / RATE_HZ))
     rows[:, at : at + count] += added
-    return onsets
+    return [replace(onset, time_s=onset.time_s + at / RATE_HZ) for onset in event.onsets]
 
 
 def _disturb(rng: Generator, rows: Rows, count: int) -> None:
@@ -119,7 +118,7 @@ def _disturb(rng: Generator, rows: Rows, count: int) -> None:
         at = rng.integers(300, rows.shape[1] - 300)
         burst = synthetic.disturbance(rng)[: len(rows), : rows.shape[1] - at]
         level = np.diff(rows[0, at - 200 : at]).std() / (np.abs(np.diff(burst)).max() + 1e-30)
-        rows[:, at : at + burst.shape[1]] += burst * level * between(rng, 4, 50)
+        rows[:, at : at + burst.shape[1]] += burst * level * between(rng, 3, 30)
 
 
 def _finish(rng: Generator, rows: Rows, onsets: list[Onset], start_s: float, speed: float) -> Example:

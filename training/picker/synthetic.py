@@ -100,7 +100,7 @@ def earthquake(rng: Generator) -> Record:
             rows[:, first:] += size * wave_train(rng, count - first, direction, hz, rise_s, decay_s, step)
 
     def shear() -> Rows:
-        return _direction(rng.uniform(0, 2 * np.pi), between(rng, 1.3, 9))
+        return _direction(rng.uniform(0, 2 * np.pi), between(rng, 1.0, 9))
 
     def steep() -> Rows:
         return _direction(azimuth + rng.normal(0, 0.3), between(rng, 0.12, 1.3))
@@ -108,7 +108,8 @@ def earthquake(rng: Generator) -> Record:
     add(0, 1, steep(), p_hz, scale_s * between(rng, 0.02, 0.4), scale_s * between(rng, 0.3, 3), between(rng, 0.15, 1.5))
     add(0.02, between(rng, 0.1, 0.7), _direction(azimuth, between(rng, 0.5, 2)), s_hz, scale_s * 0.4, scale_s * 5, 0)
     s_rise_s = scale_s * between(rng, 0.02, 0.4)
-    add(lag_s, s_size, shear(), s_hz, s_rise_s, scale_s * between(rng, 0.3, 2), between(rng, 0.2, 1.5))
+    s_step = between(rng, 0.2, 1.5) * (between(rng, 0.3, 1) if lag_s > 8 else 1)  # a far S is more emergent
+    add(lag_s, s_size, shear(), s_hz, s_rise_s, scale_s * between(rng, 0.3, 2), s_step)
     coda_hz = s_hz * between(rng, 0.3, 1)
     add(lag_s + 0.03, s_size * between(rng, 0.12, 0.8), _direction(azimuth, 1.7), coda_hz, scale_s / 2, scale_s * 3, 0)
     if rng.random() < 0.3:  # a later P
@@ -165,6 +166,11 @@ def background(rng: Generator, count: int) -> Rows:
         line = np.exp(-(((hz - between(rng, 1.5, 48)) / between(rng, 0.02, 1)) ** 2))
         spectra *= 1 + between(rng, 1, 20) * rng.random((3, 1)) * line
     rows = np.fft.irfft(spectra * (rng.standard_normal(spectra.shape) + 1j * rng.standard_normal(spectra.shape)), count)
+    for _ in range(rng.poisson(0.8)):  # wind, traffic or a machine, which swells in its own band
+        centre_hz = between(rng, 1.5, 40)
+        band = spectra * np.exp(-((np.log(hz / centre_hz) / between(rng, 0.05, 0.8)) ** 2)) * between(rng, 1, 6)
+        band = band * rng.uniform(0.3, 1.5, (3, 1)) * np.exp(2j * np.pi * rng.random(band.shape))
+        rows += np.fft.irfft(band, count) * wander(rng, count, between(rng, 0.3, 5), rng.uniform(0.3, 0.8))
     return rows * wander(rng, count, between(rng, 0.7, 10), between(rng, 0.03, 0.35))
 
 
@@ -177,15 +183,18 @@ def disturbance(rng: Generator) -> Rows:
         rows[:, 1 : 1 + rng.choice([1, 1, 2, 5, 30, 599])] = gains * rng.choice([0, 1, -1], (3, 1))
         rows[0, 1] += 1
         return rows * np.linspace(1, 0, 600)
-    hz = between(rng, 3, 45)
+    hz = between(rng, 2, 45)
     if kind < 0.45:
         envelope = np.exp(-np.arange(200) / between(rng, 1.5, 12))
         hz = between(rng, 10, 45)
+        if rng.random() < 0.4:  # footsteps or hammering
+            beat = int(between(rng, 35, 200))
+            envelope = np.concatenate([envelope[:beat] * between(rng, 0.4, 1) for _ in range(rng.integers(3, 14))])
     elif kind < 0.55:
         time = np.arange(int(between(rng, 100, 2500))) / RATE_HZ
         return gains * np.sin(2 * np.pi * hz * time + rng.uniform(0, 6, (3, 1))) * np.minimum(time / 0.2, 1)
     else:
-        count = int(between(rng, 50, 2000))
+        count = int(between(rng, 40, 1200))
         envelope = np.hanning(count) ** 2 * wander(rng, count, between(rng, 0.2, 2), 0.3)
     rows = gains * envelope * rng.standard_normal((3, len(envelope)))
     return resonate(rng, two_poles(two_poles(rows, hz, False), hz * between(rng, 0.3, 0.9), True), hz)

@@ -1,7 +1,8 @@
 """The contract of a picker: a pure function of a window round a detection.
 
 The engine looks at each detection once for each of `looks_s`, in order of data time on that sensor. The first look
-is early, so that P leaves at once; later ones find S. A first look that yields nothing ends the detection.
+is early, so that P leaves at once; later ones find S. A first look that yields nothing ends the detection,
+unless it is `Undecided`.
 """
 
 from __future__ import annotations
@@ -14,6 +15,10 @@ from sonoquake_schemas import ids
 from sonoquake_schemas.records import Detection, Pick
 from sonoquake_schemas.settings import Settings
 from sonoquake_schemas.waveforms import Window
+
+
+class Undecided(list[Pick]):
+    """No pick yet, from a first look that wants to see more."""
 
 
 class Picker(ABC):

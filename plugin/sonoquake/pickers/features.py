@@ -17,6 +17,10 @@ FRAME_S = 0.05
 FEATURES = 32
 BANDS_HZ = ((0.7, 2.0), (2.0, 4.5), (4.5, 9.0), (9.0, 18.0), (18.0, 40.0), (1.5, 20.0))
 """The last is the broad band, which also gives the polarisation."""
+RISES = {"P": slice(0, 10, 2), "S": slice(1, 10, 2)}
+"""The columns with each narrow band's rise, on the vertical and on the horizontals."""
+LEVELS = slice(12, 27, 3)
+"""The columns with half the logarithm of each narrow band's vertical amplitude."""
 
 _BROAD = len(BANDS_HZ) - 1
 _LANES = 32  # three components of each band, filtered side by side; padded to whole vectors
