@@ -77,7 +77,7 @@ def write_files(folder, packets, count=5):
 
     (folder / "waveforms").mkdir(parents=True)
     for number, packet in enumerate(packets):
-        (folder / "waveforms" / f"{packet.seed_id}.{number}.mseed").write_bytes(encode([packet]))
+        (folder / "waveforms" / f"{packet.seed_id}.{number}.mseed").write_bytes(b"".join(encode([packet])))
     sites = [inventory.Station(f"S{n}", *position(*OFFSETS_KM[n]), 0.0) for n in range(count)]
     inventory.Inventory([inventory.Network("XX", sites)]).write(str(folder / "stations.xml"), "STATIONXML")
     (folder / "velocity.csv").write_text(f"depth_km,vp,vs\n0,{VP},{VS}\n")

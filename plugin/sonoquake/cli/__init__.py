@@ -11,9 +11,16 @@ from sonoquake_schemas.errors import InputError
 
 # Each module has a function `command`, or a Typer `app` of subcommands.
 COMMANDS = (
+    "demo",
+    "scan",
+    "run",
     "methods",
     "train",
     "classify",
+    "cluster",
+    "seiscomp",
+    "doctor",
+    "compare",
     # one name a line
 )
 

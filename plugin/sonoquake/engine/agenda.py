@@ -10,6 +10,7 @@ from collections.abc import Callable
 from sonoquake.engine.classing import Classing
 from sonoquake.engine.glitches import GuardedPicker
 from sonoquake.engine.tracks import Task, Track
+from sonoquake.pickers.base import Undecided
 from sonoquake_schemas.records import Change, Detection, Pick
 from sonoquake_schemas.waveforms import Window
 
@@ -57,9 +58,10 @@ class Agenda:
             return []
         known = [pick for pick in sensor.picks if detection.time - KNOWN_PICKS_S <= pick.time <= task.due]
         picks = picker.pick(window, detection, task.look, known)
+        undecided = isinstance(picks, Undecided)
         if task.look == 0 and detection.verdict and not any(pick.phase == "P" for pick in picks):
             picks = self._pick_at_detection(window, detection, known)
-        if (picks or task.look) and task.look + 1 < len(picker.looks_s):
+        if (picks or task.look or undecided) and task.look + 1 < len(picker.looks_s):
             self._schedule_look(track, detection, task.look + 1)
         picks = [pick for pick in picks if all(pick.id != other.id for other in known)]
         if not picks:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -50,6 +51,9 @@ class Classing:
     @property
     def waiting(self) -> int:
         return len(self._waiting)
+
+    def oldest_waiting(self) -> float:
+        return min((at for *_, at in self._waiting), default=math.inf)
 
     def submit(self, window: Window, pick: Pick, detection: Detection, at: float) -> list[Change]:
         if not (self.defer and self.model) or detection.verdict:

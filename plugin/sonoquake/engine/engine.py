@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 SILENT_S = 600.0
 """A sensor that delivers nothing for this long, or for four times `max_lateness_s`, has its work finished."""
 _SWEEP_EVERY_S = 60.0
+_FAR_FUTURE_S = 86400.0
+"""Picks this far ahead of the network come from a wrong clock. They are reported, but wait for no event."""
 
 
 class Engine:
@@ -67,6 +69,11 @@ class Engine:
     def foresight_s(self) -> float:
         """How much later data can still change a result."""
         return self.stage.reach_s + self._ticks.network.memory_s + self.lag_s
+
+    @property
+    def settled(self) -> float:
+        """The data time up to which every result has been reported."""
+        return min(self.clock, self.stage.classing.oldest_waiting() - 1)
 
     def feed(self, packets: Iterable[Packet], until: float | None = None) -> list[Change]:
         """Take packets in any order. A source that has now delivered everything before a time says so with `until`."""
@@ -110,12 +117,14 @@ class Engine:
         """The data has ended: complete all work with what there is."""
         sensors = self.stage.busy_sensors()
         self.stage.settle(sensors, math.inf)
-        changes = self._queued(self.stage.work(sensors)) + self.catch_up(self.stage.classing.waiting)
+        changes = self.stage.work(sensors) + self.stage.classing.catch_up(self.stage.classing.waiting)
+        self._ticks.queue(changes)
         end = max([self.clock, *(sensor.newest for sensor in sensors)])
         return changes + self._ticks.finish(end) if math.isfinite(end) else changes
 
     def _queued(self, changes: list[Change]) -> list[Change]:
-        self._ticks.queue(changes)
+        horizon = self.clock + _FAR_FUTURE_S if math.isfinite(self.clock) else math.inf
+        self._ticks.queue(change for change in changes if change.at <= horizon)
         return changes
 
     def _is_time_to_check_the_clock(self) -> bool:

@@ -28,7 +28,7 @@ class GuardedPicker(Picker):
 
     def pick(self, window: Window, detection: Detection, look: int, known: Sequence[Pick]) -> list[Pick]:
         picks = self._picker.pick(window, detection, look, known)
-        return [pick for pick in picks if not self.is_artefact(window, pick.time)]
+        return [pick for pick in picks if not self.is_artefact(window, pick.time)] if picks else picks
 
     def search(self, window: Window, phase: str, time: float, tolerance_s: float) -> Pick | None:
         pick = self._picker.search(window, phase, time, tolerance_s)
@@ -43,6 +43,7 @@ class GuardedPicker(Picker):
         if before and after and before.sensitivity != after.sensitivity:
             return True
         return _is_calibration(window.samples[0], window.index(time), max(round(window.rate_hz), 40))
+
 
 @fast_kernel
 def _is_calibration(x: Samples, onset: int, second: int) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -39,10 +40,19 @@ class Results:
             kinds[type(item)].append(item)
         return cls(kinds[Pick], kinds[StationEvent], kinds[Event], kinds[Notice])
 
+    def __iter__(self) -> Iterator[Result]:
+        return itertools.chain(self.picks, self.station_events, self.events, self.notices)
+
+    def between(self, start: float, end: float) -> Results:
+        return Results(*([item for item in items if start <= item.time < end] for items in vars(self).values()))
+
 
 def process(packets: Iterable[Packet], settings: Settings, *arguments: Any, **options: Any) -> Results:
     """The results of packets in any order. The other arguments are those of `Engine`."""
-    engine = Engine(settings, *arguments, **options)
+    return run_engine(Engine(settings, *arguments, **options), packets)
+
+
+def run_engine(engine: Engine, packets: Iterable[Packet]) -> Results:
     changes = [change for until, part in slices(packets) for change in engine.feed(part, until)]
     return Results.of(changes + engine.finish())
 

@@ -20,7 +20,6 @@ from sonoquake.engine.glitches import GuardedPicker
 from sonoquake.engine.lanes import GapPolicy
 from sonoquake.engine.sensors import Sensor, looks_vertical
 from sonoquake.engine.tracks import Track, extend_tracks
-from sonoquake_schemas.ids import station_of
 from sonoquake_schemas.records import Change
 from sonoquake_schemas.sensors import sensor_key, why_not_seismic
 from sonoquake_schemas.settings import Settings
@@ -50,7 +49,6 @@ class StationStage:
         self._settings, self._stations, self._detect = settings, stations, detect
         self._tracks: dict[Sensor, list[Track]] = {}
         self._left_out: set[str] = set()
-        self._placeless: set[str] = set()
         classing_s = self.classing.before_s + self.classing.after_s + _ROOM_FOR_A_LONGER_MODEL_S
         self.reach_s = self.banks.latency_s + max(classing_s, self.picker.before_s + self.picker.looks_s[-1])
         """The longest stretch of data that one result is made from."""
@@ -137,7 +135,6 @@ class StationStage:
         if reason := why_not_seismic(seed_id, packet.rate_hz):
             self._report(seed_id, f"skipped, because {reason}")
             return None
-        self._check_position(seed_id, packet.start)
         key = sensor_key(seed_id)
         if key not in self.sensors:
             self.sensors[key] = Sensor(binding, self._settings.max_lateness_s)
@@ -147,19 +144,6 @@ class StationStage:
         self.sensors[key].add(channel, looks_vertical(seed_id, epoch.dip_deg if epoch else None))
         self.channels[seed_id] = channel, self.sensors[key]
         return self.channels[seed_id]
-
-    def _check_position(self, seed_id: str, time: float) -> None:
-        station = station_of(seed_id)
-        if not len(self._stations) or station in self._placeless:
-            return
-        site = self._stations.site(seed_id, time)
-        if site is None:
-            log.warning("%s is not in the inventory: it is picked, but takes no part in locations.", station)
-        elif not site.start <= time < site.end:
-            log.warning("%s has no epoch at the time of its data: the nearest epoch gives its position.", station)
-        else:
-            return
-        self._placeless.add(station)
 
     def _report(self, seed_id: str, reason: str) -> None:
         if seed_id not in self.remarks and len(self.remarks) <= MAX_CHANNELS:
