@@ -64,9 +64,10 @@ class Bank(Detector):
     def run(self, rows: Rows, block: Samples) -> list[Trigger]:
         """Take a block that is not empty. `self.memory["count"][row]` is the count of its first sample."""
 
-    def keep(self, name: str, *shape: int, dtype: Any = np.float64) -> None:
+    def keep(self, name: str, *shape: int, dtype: Any = np.float64) -> str:
         """Declare state: `self.memory[name][row]` has this shape, and is zero after a reset."""
         self.memory[name] = np.zeros((1, *shape), dtype)
+        return name
 
     def require(self, condition: bool, rule: str) -> None:
         if not condition:

@@ -108,24 +108,29 @@ def _windows(rows: Rows, joined: Floats, counts: Rows, hop: int, size: int, step
 class BandRatios:
     """A filter bank, with the short over the long average in each band, as in `stalta`.
 
-    Returns the ratios and the long averages, each [i, frame, band].
+    It takes one block for each of its `inputs` and adds their powers. It returns the ratios and the long averages,
+    each [i, frame, band].
     """
 
-    def __init__(self, bank: ScoredBank, edges_hz: Floats, sta_s: float, lta_s: float, release: float) -> None:
+    def __init__(
+        self, bank: ScoredBank, edges_hz: Floats, sta_s: float, lta_s: float, release: float, inputs: int = 1
+    ) -> None:
         bands: Sequence[tuple[float, float]] = list(zip(edges_hz[:-1].tolist(), edges_hz[1:].tolist(), strict=True))
         self._bank, self._coefficients = bank, streaming.design(bands, bank.rate_hz)
         self._weights = (1 / bank.frames(lta_s), 1 / bank.frames(max(RECENT_S, 2 * sta_s)), release)
-        bank.keep("filters", len(self._coefficients), streaming.STATE, WIDTH)
-        bank.keep("short", bank.frames(sta_s), len(bands))
-        bank.keep("long", 2, len(bands))
+        shape = (len(self._coefficients), streaming.STATE, WIDTH)
+        self._filters = [bank.keep(f"filters {k + 1} of {inputs}", *shape) for k in range(inputs)]
+        self._short = bank.keep(f"short of {inputs}", bank.frames(sta_s), len(bands))
+        self._long = bank.keep(f"long of {inputs}", 2, len(bands))
 
-    def __call__(self, rows: Rows, block: Samples) -> tuple[Floats, Floats]:
+    def __call__(self, rows: Rows, *blocks: Samples) -> tuple[Floats, Floats]:
         memory, hop = self._bank.memory, self._bank.hop
-        counts = memory["count"]
-        powers = streaming.band_powers(rows, block, counts, hop, self._coefficients, memory["filters"])
-        return _band_ratios(
-            rows, powers, counts, memory["first"], block.shape[1], hop, *self._weights, memory["short"], memory["long"]
+        powers, *others = (
+            streaming.band_powers(rows, block, memory["count"], hop, self._coefficients, memory[name])
+            for block, name in zip(blocks, self._filters, strict=True)
         )
+        timing = (memory["count"], memory["first"], blocks[0].shape[1], hop)
+        return _band_ratios(rows, sum(others, powers), *timing, *self._weights, memory[self._short], memory[self._long])
 
 
 @kernel

@@ -13,6 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from sonoquake.detectors.base import Rows
+from sonoquake.detectors.dropouts import Dropouts
 from sonoquake.detectors.features import BandRatios, completed
 from sonoquake.detectors.scored import ScoredBank
 from sonoquake.signal.compiled import kernel
@@ -34,6 +35,8 @@ class Parameters:
     clip: float = 3.0
     """A deflection adds to the unrest only up to this many deviations of Gaussian noise, so events add little."""
     release: float = 3.0
+    horizontals: float = 0.8
+    """The weight of the horizontals' joint power, which is tested beside the vertical. 0 leaves them out."""
     threshold: float = 6.0
     """In standard deviations."""
 
@@ -44,7 +47,7 @@ class Hybrid(ScoredBank):
         "default": Parameters(),
         "paper": Parameters(low_hz=0.5, high_hz=5.0, sta_s=1.8, lta_s=30.0, unrest_s=600.0, release=0.0),
     }
-    MAY_BE_ZERO = ("release",)
+    MAY_BE_ZERO = ("release", "horizontals")
 
     def prepare(self) -> None:
         p = self.parameters
@@ -55,17 +58,42 @@ class Hybrid(ScoredBank):
         hop = max(1, round(sta_s / 6 * self.rate_hz))
         self.set_frames(hop, warmup_s=3.4 * sta_s, rise_s=sta_s, dead_s=1.25 * sta_s)
         self.memory_s = float(unrest_s + 15 * lta_s)
-        edges_hz = np.geomspace(low_hz, high_hz, p.bands + 1)
-        self._ratios = BandRatios(self, edges_hz, sta_s, lta_s, p.release)
-        self._gaussian = 0.5 / np.sqrt(np.diff(edges_hz) * sta_s + 0.5)
-        self._part = self.frames(unrest_s / PARTS)
-        self.keep("unrest", PARTS + 1, p.bands + 1)
-        self.keep("weights", p.bands)
+        self.edges_hz, self.sta_s, self.lta_s = np.geomspace(low_hz, high_hz, p.bands + 1), sta_s, lta_s
+        self.part = self.frames(unrest_s / PARTS)
+        self._vertical = _Deflection(self, inputs=1)
+        if p.horizontals:
+            self.components = 3
+            self._horizontal, self._dropouts = _Deflection(self, inputs=2), Dropouts(self)
+            self.keep("has horizontals", dtype=bool)
 
     def scores(self, rows: Rows, block: Samples) -> Floats:
-        memory, (ratios, _) = self.memory, self._ratios(rows, block)
-        settings = (block.shape[1], self.hop, self._part, self.parameters.clip, self._gaussian)
-        return _join(rows, ratios, memory["count"], *settings, memory["unrest"], memory["weights"])
+        if self.components == 1:
+            return self._vertical(rows, block)
+        scores, heard = self._vertical(rows, np.ascontiguousarray(block[:, 0])), self.memory["has horizontals"]
+        heard[rows] |= block[:, 1:].any(axis=(1, 2))
+        beside = np.zeros_like(scores)
+        # Zeros change nothing once the filters have begun, so a lone vertical costs no more than one channel.
+        needed = np.flatnonzero(heard[rows] | (self.memory["count"][rows] == self.memory["first"][rows]))
+        if len(needed):
+            beside[needed] = self._horizontal(rows[needed], block[needed, 1], block[needed, 2])
+        return np.maximum(scores, self.parameters.horizontals * self._dropouts(rows, block, beside))
+
+
+class _Deflection:
+    """The three steps, on the summed power of one or two components."""
+
+    def __init__(self, bank: Hybrid, inputs: int) -> None:
+        p, self._bank = bank.parameters, bank
+        self._ratios = BandRatios(bank, bank.edges_hz, bank.sta_s, bank.lta_s, p.release, inputs)
+        gaussian = 0.5 / np.sqrt(inputs * (np.diff(bank.edges_hz) * bank.sta_s + 0.5))
+        self._settings = (bank.hop, bank.part, p.clip, gaussian)
+        self._unrest = bank.keep(f"unrest of {inputs}", PARTS + 1, p.bands + 1)
+        self._weights = bank.keep(f"weights of {inputs}", p.bands)
+
+    def __call__(self, rows: Rows, *blocks: Samples) -> Floats:
+        memory, (ratios, _) = self._bank.memory, self._ratios(rows, *blocks)
+        state = (memory[self._unrest], memory[self._weights])
+        return _join(rows, ratios, memory["count"], blocks[0].shape[1], *self._settings, *state)
 
 
 @kernel
@@ -83,7 +111,7 @@ def _join(
 ) -> Floats:
     """unrest[row, part] holds each band's sum of squared deflections, then their number; the last part is filling."""
     bands = len(gaussian)
-    scores = np.empty(ratios.shape[:2])
+    scores = np.zeros(ratios.shape[:2])
     for index, row in enumerate(rows):
         if not weights[row, 0]:
             for band in range(bands):

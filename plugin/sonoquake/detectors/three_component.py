@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from sonoquake.detectors.base import Rows
+from sonoquake.detectors.dropouts import Dropouts
 from sonoquake.detectors.features import RECENT_S, SILENCE, BandPass
 from sonoquake.detectors.scored import ScoredBank
 from sonoquake.signal.compiled import kernel
@@ -47,13 +48,15 @@ class ThreeComponent(ScoredBank):
         self.set_frames(max(1, round(sta_s / 6 * self.rate_hz)), 3.5 * sta_s, rise_s=sta_s, dead_s=1.5 * sta_s)
         self.memory_s = 30 * lta_s
         self._weights = (1 / self.frames(lta_s), 1 / self.frames(max(RECENT_S, 2 * sta_s)), p.release)
+        self._dropouts = Dropouts(self)
         self.keep("short", self.frames(sta_s), 6)
         self.keep("sums", 3, 6)
 
     def scores(self, rows: Rows, block: Samples) -> Floats:
         memory, filtered = self.memory, self._band(rows, block)
         timing = (memory["count"], memory["first"], self.hop)
-        return _best_direction(rows, filtered, *timing, *self._weights, memory["short"], memory["sums"])
+        scores = _best_direction(rows, filtered, *timing, *self._weights, memory["short"], memory["sums"])
+        return self._dropouts(rows, block, scores)
 
 
 @kernel
