@@ -42,7 +42,7 @@ class Parameters:
     apart_s: float = 0.0
     """Of two fits closer than this, only the better counts. With 0 it is a quarter of the patterns' length."""
     unknown_db: float = 30.0
-    """A sudden rise of this much over the noise is a detection even if no pattern fits."""
+    """Energy that rises this far over the noise is a detection even if no pattern fits."""
 
 
 class PatternDetector(Bank):
@@ -65,9 +65,10 @@ class PatternDetector(Bank):
         self.keep("samples", self.frame, dtype=np.float32)
         self.keep("power", recipe.bands, self.width)
         self.keep("fits", 2 * self.apart + 1)
+        self.keep("explained", dtype=np.int64)  # strong energy is not reported again under a pattern that fitted
         self.warmup_s = (_FEWEST_QUIET + LEAD) * hop_s + recipe.window_s
         self.latency_s = (self.columns - LEAD + self.apart) * hop_s + recipe.window_s
-        self.memory_s = (self.width + self.apart + 1) * hop_s + recipe.window_s
+        self.memory_s = (self.width + self.columns + self.apart + 1) * hop_s + recipe.window_s
 
     def _knowledge(self) -> PatternClassifier:
         model, templates = self.context.model, self.context.templates
@@ -116,7 +117,7 @@ class PatternDetector(Bank):
         self.memory["threshold"][0] = min(thresholds)
         triggers = self.feed(np.zeros(1, np.int64), samples[None])
         return [
-            np.array([one.onset for one in triggers if one.strength >= level or one.details["sudden"]], np.int64)
+            np.array([one.onset for one in triggers if one.strength >= level or one.details["strong"]], np.int64)
             for level in thresholds
         ]
 
@@ -132,8 +133,10 @@ class PatternDetector(Bank):
                 continue
             spectrum = self._spectrum(power, stop - self.apart)
             image = sonogram(spectrum)
-            sudden = self._sudden(image)
-            if best < threshold and not sudden:
+            strong = self._turns_strong(image)
+            if best >= threshold:
+                self.memory["explained"][row] = end + (self.columns - LEAD) * self.hop
+            elif not strong or end < self.memory["explained"][row]:
                 continue
             verdict = self.knowledge.judge(self.knowledge.patterns.match(spectrum, image), strength(image))
             if best < threshold:
@@ -141,7 +144,7 @@ class PatternDetector(Bank):
             if verdict.label != NOISE:
                 onset = end - (self.apart + self.columns - LEAD - 1) * self.hop - self.frame // 2
                 details = {key: verdict.evidence[key] for key in ("pattern", "fit", "cover", "grade")}
-                details |= {"type": verdict.label, "sudden": sudden}
+                details |= {"type": verdict.label, "strong": strong}
                 yield Trigger(row, onset, end, max(best, threshold), verdict=self._published(verdict), details=details)
 
     def _spectrum(self, power: Power, stop: int) -> Spectrogram:
@@ -159,12 +162,12 @@ class PatternDetector(Bank):
         if strength(replace(image, levels=image.levels[:, LEAD : LEAD + _FEWEST_SEEN])) < SIGNIFICANT - 1:
             return 0.0
         fit = float(self.knowledge.patterns.match(spectrum, image).fit.max())
-        # A sudden onset outranks the poor fits round it, which would otherwise hide it.
-        return max(fit, self.knowledge.parameters.threshold if self._sudden(image) else 0.0, 0.0)
+        # Strong energy outranks the poor fits round it, which would otherwise hide it.
+        return max(fit, self.parameters.threshold - 1e-6 if self._turns_strong(image) else 0.0)
 
-    def _sudden(self, image: Sonogram) -> bool:
-        darkness = np.sort(image.whitened()[:, : LEAD + 2], axis=0)[-2:].mean(axis=0)
-        return bool(3 * (darkness[LEAD:].min() - darkness[: LEAD - 1].max()) >= self.parameters.unknown_db)
+    def _turns_strong(self, image: Sonogram) -> bool:
+        height_db = 3 * np.sort(image.whitened()[:, : LEAD + 2], axis=0)[-2:].mean(axis=0)
+        return bool(height_db[: LEAD - 1].max() < self.parameters.unknown_db <= height_db[LEAD:].min())
 
     def _published(self, verdict: Verdict) -> Verdict | None:
         """The calibrated verdict if the patterns are the whole model. Any other model is left to judge the trigger."""

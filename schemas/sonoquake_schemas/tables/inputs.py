@@ -60,13 +60,29 @@ class CatalogRow:
 def read_labels(path: str | Path, need_class: bool = True) -> list[LabelRow]:
     """Without `need_class`, the column `class` may be missing or empty."""
     required = ["event_id", "seed_id", "start", "end", "file", *(["class"] if need_class else [])]
-    rows = read_table(path, required, ["onset", "class", *PLACE_COLUMNS])
+    rows = read_table(path, required, ["onset", "class", "family", *PLACE_COLUMNS])
     if not rows:
         raise InputError(f"{path} has no rows below its header.")
+    if need_class and any("family" in row.cells for row in rows):
+        rows = _named_by_family(path, rows)
     labels = [_label(row) for row in rows]
     if need_class:
         _check_classes(rows, labels)
     return labels
+
+
+def _named_by_family(path: str | Path, rows: list[Row]) -> list[Row]:
+    """A row without a class takes its event's, or else the first in its family. Rows still without one are left out."""
+    named = [row for row in reversed(rows) if row["class"]]
+    if not named:
+        raise InputError(f"{path} has no class yet; write one in the first row of each family that is to be learned.")
+    of_event = {row["event_id"]: row["class"] for row in named}
+    of_family = {row["family"]: row["class"] for row in named if row["family"]}
+    for row in rows:
+        row.cells["class"] = row["class"] or of_event.get(row["event_id"]) or of_family.get(row["family"], "")
+    if left_out := {row["event_id"] for row in rows if not row["class"]}:
+        log.warning("%s: %d events are in no named family, and are left out.", path, len(left_out))
+    return [row for row in rows if row["class"]]
 
 
 def _label(row: Row) -> LabelRow:

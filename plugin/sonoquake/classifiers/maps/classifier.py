@@ -56,7 +56,7 @@ class Parameters:
     neighbourhood: float = 3.0
     rate: float = 0.3
     vigilance: float = 0.0
-    threshold: float = 0.8
+    threshold: float = 0.9
     """An event whose similarity to every cluster is below it is `unknown`."""
     softness: float = 0.005
     """The lead in similarity that gives one cluster e times the say of another. With 0 the nearest alone decides."""
@@ -64,13 +64,13 @@ class Parameters:
 
 PRESETS = {
     "default": Parameters(),
-    "paper": Parameters(length_s=350, noise_s=50, binary=True, rows=1, columns=7, softness=0),
+    "paper": Parameters(length_s=350, noise_s=50, binary=True, rows=1, columns=7, threshold=0.8, softness=0),
 }
 
 
-def recipe_for(examples: Sequence[Example], parameters: Parameters = PRESETS["default"]) -> Recipe:
-    """Frames and bands that suit these examples."""
-    scale = scaled(patterns.Parameters(length_s=parameters.length_s), examples)
+def recipe_for(examples: Sequence[Example], parameters: Parameters = PRESETS["default"], share: float = 0.5) -> Recipe:
+    """Frames and bands that suit these examples, and a length that holds `share` of each class."""
+    scale = scaled(patterns.Parameters(length_s=parameters.length_s), examples, share)
     grid = _PATENT_GRID if parameters.binary else scale.grid
     return Recipe(grid, scale.length_s, parameters.noise_s, parameters.binary)
 
@@ -162,7 +162,7 @@ class SomClassifier(ClusterClassifier):
 
 class ArtClassifier(ClusterClassifier):
     name = "art"
-    presets: ClassVar = PRESETS | {"paper": replace(PRESETS["paper"], vigilance=0.85, threshold=0.85)}
+    presets: ClassVar = PRESETS | {"paper": replace(PRESETS["paper"], vigilance=0.9)}
 
     @classmethod
     def cluster(cls, vectors: Vectors, parameters: Parameters, seed: int) -> tuple[Vectors, Parameters]:

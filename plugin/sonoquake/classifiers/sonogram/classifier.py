@@ -22,6 +22,7 @@ from sonoquake.classifiers.sonogram.scale import scaled
 from sonoquake.classifiers.sonogram.selection import choose
 from sonoquake.parameters import parse_parameters
 from sonoquake.signal.sonogram import Sonogram, Spectrogram, sonogram, spectrogram
+from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import NOISE, UNKNOWN, Verdict
 from sonoquake_schemas.waveforms import Example, Place, Window
 

@@ -20,12 +20,12 @@ _FEWEST_SAMPLES = 16  # in a frame
 _MEASURED = 40  # examples of a class
 
 
-def scaled(parameters: Parameters, examples: Sequence[Example]) -> Parameters:
-    """The parameters with a value for each 0."""
+def scaled(parameters: Parameters, examples: Sequence[Example], share: float = 0.5) -> Parameters:
+    """The parameters with a value for each 0. The length is enough for `share` of the events of each class."""
     if not examples:
         raise InputError("There are no examples to learn from.")
     paper = Grid()
-    length_s = parameters.length_s or _length_s(examples)
+    length_s = parameters.length_s or _length_s(examples, share)
     rate_hz = float(np.quantile([example.window.rate_hz for example in examples], 0.25, method="lower"))
     ratio = 1.0
     while length_s < _FEWEST_COLUMNS * paper.hop_s * ratio and paper.window_s * ratio * rate_hz >= 2 * _FEWEST_SAMPLES:
@@ -44,13 +44,13 @@ def scaled(parameters: Parameters, examples: Sequence[Example]) -> Parameters:
     )
 
 
-def _length_s(examples: Sequence[Example]) -> float:
-    """Enough for a typical event of the longest class, and for some quiet after them."""
+def _length_s(examples: Sequence[Example], share: float) -> float:
+    """The duration of the longest class, and some quiet after it."""
     longest = 0.0
     for label in {example.label for example in examples}:
         own = [example for example in examples if example.label == label]
         durations = [_duration_s(example) for example in own[:: -(-len(own) // _MEASURED)]]
-        longest = max(longest, float(np.median(durations)))
+        longest = max(longest, float(np.quantile(durations, share)))
     return float(np.clip(round(1.25 * longest), _SHORTEST_S, _LONGEST_S))
 
 
