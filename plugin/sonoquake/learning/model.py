@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
+import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,15 +16,20 @@ import numpy as np
 from sonoquake import methods
 from sonoquake.classifiers.base import Classifier, verdict_from
 from sonoquake.learning.calibration import FLOOR, Calibration
+from sonoquake.learning.families import likeness
 from sonoquake.learning.onsets import find_onset
 from sonoquake_schemas.errors import InputError
+from sonoquake_schemas.modelfile import read_model, write_model
 from sonoquake_schemas.records import UNKNOWN, Verdict
 from sonoquake_schemas.waveforms import Place, Window
 
 if TYPE_CHECKING:
     from sonoquake_schemas.settings import Settings
 
+log = logging.getLogger(__name__)
+
 _VERSION = 1
+_SUMMARY = ("probability", "probabilities", "weight", "novelty")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +47,9 @@ class Model:
     def __post_init__(self) -> None:
         if not self.id:
             description, arrays = self.classifier.parts()
-            content = hashlib.sha256(json.dumps([description, asdict(self.event)], sort_keys=True).encode())
+            content = hashlib.sha256(
+                json.dumps([description, asdict(self.event)], sort_keys=True, default=str).encode()
+            )
             for name in sorted(arrays):
                 content.update(np.ascontiguousarray(arrays[name]).tobytes())
             object.__setattr__(self, "id", f"{self.method}-{content.hexdigest()[:10]}")
@@ -63,27 +72,49 @@ class Model:
 
     def classify(self, window: Window, onset: float | None = None, place: Place | None = None) -> Verdict:
         """One sensor's verdict. Raises InputError for a window that is constant or too short."""
-        if onset is None:
-            onset = find_onset(window)
-        raw = self.classifier.classify(window.cut(onset - self.before_s, onset + self.after_s), onset, place)
-        scores = [float(f"{raw.probabilities.get(label, 0.0):.4g}") for label in self.classes]
-        return self._finish(replace(raw, evidence={**raw.evidence, "scores": scores}), self.station)
+        window, onset = self._cut(window, onset)
+        verdict = self.calibrated(self.classifier.classify(window, onset, place))
+        if verdict.label == UNKNOWN and not verdict.evidence.get("quiet"):
+            with suppress(InputError):
+                verdict.evidence["likeness"] = likeness(window, onset)
+        return verdict
 
     def screen(self, window: Window, onset: float) -> Verdict | None:
-        """A cheap first look at a live trigger: the verdict if it is clearly noise, else None."""
-        return None
+        """A cheap first look at a live trigger: what `classify` would give if it is clearly noise, else None."""
+        raw = self.classifier.screen(*self._cut(window, onset))
+        return self.calibrated(raw) if raw else None
+
+    def calibrated(self, raw: Verdict) -> Verdict:
+        """A station's verdict from the classifier's, whose scores it keeps for `combine`."""
+        scores = [float(f"{raw.probabilities.get(label, 0.0):.4g}") for label in self.classes]
+        evidence = {**raw.evidence, "scores": scores} | ({"unlike": True} if raw.label == UNKNOWN else {})
+        return self._finish(replace(raw, evidence=evidence), self.station)
 
     def combine(self, verdicts: Sequence[Verdict]) -> Verdict:
         """The verdict on an event from those of its stations, of which there is at least one."""
-        raw = self.classifier.combine([self._raw(verdict) for verdict in verdicts])
-        return self._finish(with_novelty(raw, verdicts), self.event)
+        raws = [self._raw(verdict) for verdict in verdicts]
+        heard = sum(not raw.evidence.get("quiet") for raw in raws)
+        return self._finish(pooled(self.classifier, raws), self.event if heard > 1 else self.station)
+
+    def explain(self, window: Window, onset: float | None = None, place: Place | None = None) -> dict[str, Any]:
+        """JSON that says why one sensor gets its verdict. `auto` adds the `nearest` examples and its `members`."""
+        window, onset = self._cut(window, onset)
+        verdict = self.classify(window, onset, place)
+        limit = self.station.threshold(self.unknown_rate)
+        summary = {"seed_id": window.seed_id, "onset": onset, **verdict_summary(verdict), "evidence": verdict.evidence}
+        return (
+            summary
+            | {"novelty_limit": limit if np.isfinite(limit) else None}
+            | self.classifier.explain(window, onset, place)
+        )
 
     def with_settings(self, settings: Settings) -> Model:
-        return replace(self, unknown_rate=settings.unknown_rate, priors=dict(settings.class_priors))
+        """The model with the settings' `unknown_rate` and `class_priors`."""
+        return replace(
+            self, unknown_rate=settings.unknown_rate, priors=complete_priors(settings.class_priors, self.classes)
+        )
 
     def save(self, path: str | Path) -> None:
-        from sonoquake_schemas.modelfile import write_model
-
         description, arrays = self.classifier.parts()
         whole = {"version": _VERSION, "id": self.id, "method": self.method, "card": self.card}
         whole |= {"station": asdict(self.station), "event": asdict(self.event), "classifier": description}
@@ -91,22 +122,34 @@ class Model:
 
     @classmethod
     def load(cls, path: str | Path) -> Model:
-        from sonoquake_schemas.modelfile import read_model
-
         whole, arrays = read_model(Path(path))
         try:
+            if whole["version"] > _VERSION:
+                raise ValueError("it is from a later release")
             classifier = methods.classifier(whole["method"]).from_parts(whole["classifier"], arrays)
-            station, event = (Calibration(**whole[level]) for level in ("station", "event"))
-            return cls(classifier, whole["card"], station, event, whole["id"])
-        except (LookupError, TypeError, ValueError) as error:
-            raise InputError(f"{path}: the model is damaged ({error}).") from None
+            station, event = (
+                Calibration(float(whole[level]["power"]), tuple(map(float, whole[level]["novelties"])))
+                for level in ("station", "event")
+            )
+            if not (classifier.classes and all(isinstance(label, str) for label in classifier.classes)):
+                raise ValueError("it has no classes")
+            return cls(classifier, dict(whole["card"]), station, event, str(whole["id"]))
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+            raise InputError(f"{path} is a damaged model, or needs a newer sonoquake: {cause}.") from None
+
+    def _cut(self, window: Window, onset: float | None) -> tuple[Window, float]:
+        onset = find_onset(window) if onset is None else onset
+        return window.cut(onset - self.before_s, onset + self.after_s), onset
 
     def _raw(self, verdict: Verdict) -> Verdict:
-        """The verdict as the classifier gave it."""
-        scores = verdict.evidence.get("scores") if verdict.model_id == self.id else None
-        scores = scores or [verdict.probabilities.get(label, FLOOR) for label in self.classes]
+        """The verdict as the classifier gave it. Of another model's verdict only the probabilities count."""
+        if verdict.model_id != self.id or "scores" not in verdict.evidence:
+            scores = np.array([verdict.probabilities.get(label, FLOOR) for label in self.classes])
+            return verdict_from(self.classes, scores, weight=verdict.weight)
         more = {"weight": verdict.weight, "novelty": verdict.novelty, "evidence": verdict.evidence}
-        return verdict_from(self.classes, np.array(scores), **more)
+        raw = verdict_from(self.classes, np.array(verdict.evidence["scores"]), **more)
+        return replace(raw, label=UNKNOWN) if verdict.evidence.get("unlike") else raw
 
     def _finish(self, raw: Verdict, calibration: Calibration) -> Verdict:
         scores = np.array([raw.probabilities.get(label, 0.0) for label in self.classes])
@@ -114,12 +157,37 @@ class Model:
         more = {"weight": raw.weight, "novelty": raw.novelty, "evidence": raw.evidence, "model_id": self.id}
         verdict = verdict_from(self.classes, calibration.probabilities(scores, priors), **more)
         novel = raw.novelty is not None and raw.novelty > calibration.threshold(self.unknown_rate)
-        return replace(verdict, label=UNKNOWN) if novel or raw.label == UNKNOWN else verdict
+        unknown = self.unknown_rate > 0 and (novel or raw.label == UNKNOWN)
+        return replace(verdict, label=UNKNOWN) if unknown else verdict
 
 
-def with_novelty(combined: Verdict, verdicts: Sequence[Verdict]) -> Verdict:
-    """`combined` with the stations' weighted mean novelty, unless it has its own."""
+def verdict_summary(verdict: Verdict) -> dict[str, Any]:
+    """A verdict as the explanations give it."""
+    return {"class": verdict.label, **{key: getattr(verdict, key) for key in _SUMMARY}}
+
+
+def pooled(classifier: Classifier, verdicts: Sequence[Verdict]) -> Verdict:
+    """The classifier's verdict on an event. Without a novelty of its own it has the stations' weighted mean."""
+    combined = classifier.combine(verdicts)
     known = [(v.novelty, max(v.weight, 1e-9)) for v in verdicts if v.novelty is not None]
     if combined.novelty is not None or not known:
         return combined
     return replace(combined, novelty=sum(n * w for n, w in known) / sum(w for _, w in known))
+
+
+def complete_priors(given: Mapping[str, float], classes: Sequence[str]) -> dict[str, float]:
+    """Shares for all classes. Those not named share what is left of 1, or else are as rare as the rarest named."""
+    for name, value in given.items():
+        if value < 0:
+            raise InputError(f"The prior of the class {name!r} must not be negative.")
+        if name not in classes:
+            log.warning("class_priors names %r, but the model's classes are %s.", name, ", ".join(classes))
+    named = {label: given[label] for label in classes if label in given}
+    if not named:
+        return {}
+    left, missing = 1 - sum(named.values()), max(len(classes) - len(named), 1)
+    rest = left / missing if left > 1e-9 else min(value for value in named.values() if value > 0)
+    shares = {label: named.get(label, rest) for label in classes}
+    if not (total := sum(shares.values())):
+        raise InputError("class_priors must not be zero for every class.")
+    return {label: share / total for label, share in shares.items()}
