@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sonoquake.pickers.base import Undecided
 from sonoquake.signal.filters import bandpass
 from sonoquake_schemas.records import Detection
 from sonoquake_schemas.waveforms import Window
@@ -46,7 +47,8 @@ def follow(picker, window, time, known=()):
     """The new picks of all the looks at one trigger."""
     picks = []
     for look, after_s in enumerate(picker.looks_s):
-        picks += picker.pick(window.cut(time - picker.before_s, time + after_s), trigger(time), look, [*known, *picks])
-        if not picks:
+        found = picker.pick(window.cut(time - picker.before_s, time + after_s), trigger(time), look, [*known, *picks])
+        picks += found
+        if not (picks or look or isinstance(found, Undecided)):
             break
     return picks

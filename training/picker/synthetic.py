@@ -1,6 +1,6 @@
 """Synthetic seismograms and noise at 100 Hz, after the stochastic method (Boore 2003).
 
-A phase is a polarised pulse followed by scattered waves under an envelope. All filters are causal, so the onset is known.
+A phase is a polarised pulse followed by scattered waves under an envelope. The filters are causal, so onsets are exact.
 """
 
 from dataclasses import dataclass

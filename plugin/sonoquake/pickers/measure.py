@@ -20,6 +20,8 @@ WEIGHT_LIMITS_S = (0.05, 0.1, 0.2, 0.4)
 _POLARITIES: dict[int, Polarity] = {1: "positive", -1: "negative", 0: ""}
 _SIGNAL_S, _NOISE_S, _DIRECTION_S = 1.0, 3.0, 0.4
 _FIRST_MOTION_SNR = 4.0
+_PRECURSOR = 0.15
+"""A swing this much smaller than the next may be the ringing of a recorder's zero-phase filter."""
 _LEAST_COHERENCE = 0.3
 
 
@@ -71,11 +73,11 @@ def _measure(motion: Samples, index: int, rate_hz: float, is_p: bool) -> tuple[i
         change += (np.float64(trace[i]) - trace[i - 1]) ** 2
     period = math.pi / math.asin(min(0.5 * math.sqrt(change / power), 1.0)) if change > 0 and power > 0 else 2.0
 
-    sign = 0
-    for i in range(index, min(index + max(int(0.75 * period), 3), last)):
-        if abs(trace[i]) > _FIRST_MOTION_SNR * noise:
-            sign = 1 if trace[i] > 0 else -1
-            break
+    sign = (
+        _first_motion(trace[index : min(index + max(int(period), 6), last)], noise)
+        if peak > 2 * _FIRST_MOTION_SNR * noise
+        else 0
+    )
 
     azimuth = -1.0
     if is_p and three:
@@ -86,3 +88,17 @@ def _measure(motion: Samples, index: int, rate_hz: float, is_p: bool) -> tuple[i
         if zn != 0 and ze != 0 and math.hypot(zn, ze) > _LEAST_COHERENCE * math.sqrt(zz * hh):
             azimuth = math.degrees(math.atan2(-ze, -zn)) % 360.0
     return row, peak, noise, period, sign, azimuth
+
+
+@fast_kernel
+def _first_motion(start: Samples, noise: float) -> int:
+    """The sign of the first clear swing, or 0 if there is none or one nearly as clear goes before it the other way."""
+    clear = _FIRST_MOTION_SNR * noise
+    for value in start:
+        clear = max(clear, _PRECURSOR * abs(value))
+    highest = lowest = 0.0
+    for value in start:
+        highest, lowest = max(highest, value), min(lowest, value)
+        if abs(value) > clear:
+            return 0 if min(highest, -lowest) > clear / 2 else 1 if value > 0 else -1
+    return 0

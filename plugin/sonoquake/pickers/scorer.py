@@ -77,7 +77,7 @@ def _join(fine: Samples, coarse: Samples) -> Samples:
 
 @fast_kernel
 def _convolve(frames: Samples, weights: Samples, bias: Samples, stride: int, floor: float) -> Samples:
-    """`weights` is [output, tap and input]. Two frames and four outputs are summed at once, which fills the registers."""
+    """`weights` is [output, tap and input]. Two frames and four outputs are summed at once, in registers."""
     count, width = frames.shape
     span = weights.shape[1]
     length = (count + stride - 1) // stride
