@@ -92,6 +92,11 @@ class Archive:
         self.skipped |= {seed_id: reasons[seed_id] for seed_id in sorted(reasons) if seed_id not in spans}
 
     @property
+    def paths(self) -> list[Path]:
+        """The waveform files."""
+        return [file.path for file in self._files]
+
+    @property
     def start(self) -> float:
         """The time of the first sample; infinite without a seismic channel."""
         return min((spans[0][0] for spans in self.spans.values()), default=math.inf)
