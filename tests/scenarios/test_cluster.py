@@ -22,7 +22,9 @@ def write_archive(path, events, length_s):
 
 
 def test_families_are_named_once_and_trained(cli, tmp_path):
-    archive = write_archive(tmp_path / "a.mseed", [(kind, 50 + 100 * n, 60) for n, kind in enumerate(KINDS)], 950)
+    overshadowed = ("sharp", 140, 8)
+    events = [(kind, 50 + 100 * n, 60) for n, kind in enumerate(KINDS)]
+    archive = write_archive(tmp_path / "a.mseed", [*events, overshadowed], 950)
     folder, labels = tmp_path / "out", tmp_path / "out" / "labels.csv"
     assert cli("cluster", archive, "-o", folder, "--families", 2).status == 0
     assert all((folder / name).read_bytes().startswith(b"\x89PNG") for name in ("map.png", "families.png"))

@@ -55,3 +55,14 @@ def test_a_record_that_starts_at_its_onset_lends_its_quietest_columns():
 def test_an_unusable_window_is_refused(change, cause):
     with pytest.raises(InputError, match=cause):
         image_of(change(record("sharp", 1)))
+
+
+def test_horizontals_add_their_signal_whatever_their_gain_and_a_dead_one_is_left_out():
+    quiet, loud = record(None, 1), record("sharp", 2)
+
+    def peak(*horizontals):
+        window = replace(quiet, channels=("Z", "N", "E"), samples=np.vstack([quiet.samples, *horizontals]))
+        return sonogram(spectrogram(window, ONSET, Grid(horizontals=True), range(4), 15.0)).whitened().max()
+
+    assert peak(loud.samples, 0 * loud.samples) == peak(loud.samples / 1000, 0 * loud.samples) > 8
+    assert peak(loud.samples * np.nan, 0 * loud.samples) < 6

@@ -30,7 +30,7 @@ def command(
             Archive(waveforms), setup, output, vigilance=vigilance, progress=progress, **options
         )
     loose, labels = len(result.members(0)), output / "labels.csv"
-    print(f"Events found: {found}. In a family: {len(result.family) - loose}. In none: {loose}.")
+    print(f"Events found: {found}. Compared: {len(result.family)}. Like no others: {loose}.")
     print(f"Families: {result.count}, at a vigilance of {result.vigilance:.3f}.")
     print(f"Look at {output / 'families.png'} and {output / 'map.png'}.")
     print(f"In {labels}, write a class in the first row of each family that you want. Then run:")

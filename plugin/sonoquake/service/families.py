@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,6 +31,7 @@ Progress = Callable[[float], None]
 
 _BEFORE_S, _AFTER_S = 20.0, 70.0
 _MOST_STATIONS = 6  # of one event, the clearest
+_OVERSHADOW = 2.0  # a ratio of peak amplitudes
 _SAMPLE = 100  # events that set the length of the signature
 _SHOWN = 4  # events of each family in its picture
 _LABEL_COLUMNS = ("family", "class", "event_id", "seed_id", "start", "end", "onset", "file", "similarity")
@@ -59,11 +61,12 @@ def cluster_archive(
     _refuse_named(folder / "labels.csv")
     make_folder(folder / "waveforms")
     found = _detect(archive, setup, lambda share: progress(0.7 * share))
-    chosen = _spread(found, events)
-    sample = [example for event in _spread(chosen, _SAMPLE) for example in _examples(archive, event)[:1]]
+    clear = _spread(_not_overshadowed(found, _AFTER_S), _SAMPLE)
+    sample = [example for event in clear for example in _examples(archive, event)[:1]]
     members = []
     if sample:
         recipe = recipe_for(sample, share=0.9)
+        chosen = _spread(_not_overshadowed(found, recipe.after_s), events)
         for done, event in enumerate(chosen):
             members += _cut_out(archive, event, recipe, folder)
             progress(0.7 + 0.3 * done / len(chosen))
@@ -97,6 +100,17 @@ def _detect(archive: Archive, setup: Setup, progress: Progress) -> list[Event]:
         yield from engine.finish()
 
     return Results.of(change for change in changes() if isinstance(change.item, Event)).events
+
+
+def _not_overshadowed(events: Sequence[Event], length_s: float) -> list[Event]:
+    """Without those that a much larger event follows within `length_s`: their signature would be that one's."""
+    times = [event.time for event in events]
+    peaks = np.array([event.peak_amplitude or 0.0 for event in events])
+    return [
+        event
+        for index, event in enumerate(events)
+        if peaks[index : bisect_right(times, event.time + length_s)].max() <= _OVERSHADOW * peaks[index]
+    ]
 
 
 def _spread(items: Sequence[Any], most: int) -> list[Any]:

@@ -41,6 +41,8 @@ class Grid:
     bands: int = 11
     octaves: float = 0.5
     """The width of a band; 0 for bands that are all `1 / window_s` wide."""
+    horizontals: bool = False
+    """Whether a window's horizontals add their energy to the vertical's."""
 
     @property
     def edges_hz(self) -> Power:
@@ -88,7 +90,7 @@ def _analysis(grid: Grid, rate_hz: float) -> tuple[Power, Power]:
 
 
 def spectrogram(window: Window, onset: float, grid: Grid, columns: range, noise_s: float) -> Spectrogram:
-    """The vertical's columns that are centred `columns` hops after the onset, and the noise of `noise_s` before it.
+    """The columns that are centred `columns` hops after the onset, and the noise of `noise_s` before it.
 
     A window that starts too late to show the noise lends its quietest columns.
     """
@@ -100,20 +102,34 @@ def spectrogram(window: Window, onset: float, grid: Grid, columns: range, noise_
     first, last = np.searchsorted(starts, (0, len(samples) - length + 1))
     if last - first < 2:
         raise InputError(f"The window of {window.seed_id} is too short for a sonogram.")
-    known = band_power(samples[starts[first:last, None] + np.arange(length)], window.rate_hz, grid)
+    frames = starts[first:last, None] + np.arange(length)
+    known = band_power(samples[frames], window.rate_hz, grid)
     if math.isnan(known[0, 0]) and np.isfinite(samples).all():
         raise InputError(f"{window.seed_id} is sampled too slowly for a sonogram from {grid.low_hz:g} Hz up.")
     if not known[0].max() > 0:
         raise InputError(f"The window of {window.seed_id} is constant or holds samples that are not numbers.")
-    power = np.full((grid.bands, len(hops)), np.nan)
-    power[:, first:last] = known
     live = known[0] > 0
     before = live & (hops[first:last] * grid.hop_s <= -grid.window_s / 2)
-    if np.count_nonzero(before) >= _FEWEST_QUIET:
-        quiet = known[:, before]
-    else:
-        quiet = np.sort(known[:, live], axis=1)[:, : max(_FEWEST_QUIET, int(last - first) // 6)]
+    quiet = _quiet(known, live, before)
+    if grid.horizontals and len(window.samples) > 1:
+        # Each component is brought to the vertical's noise, so that a noisy or mis-scaled one does no harm.
+        level, used = quiet.sum(axis=1, keepdims=True), 1
+        for samples in window.samples[1:]:
+            other = band_power(samples[frames], window.rate_hz, grid)
+            if other[0, live].min() > 0:
+                known += other * (level / _quiet(other, live, before).sum(axis=1, keepdims=True))
+                used += 1
+        known /= used
+        quiet = _quiet(known, live, before)
+    power = np.full((grid.bands, len(hops)), np.nan)
+    power[:, first:last] = known
     return Spectrogram(np.ascontiguousarray(power[:, columns.start - earliest :]), np.ascontiguousarray(quiet))
+
+
+def _quiet(power: Power, live: NDArray[np.bool_], before: NDArray[np.bool_]) -> Power:
+    if np.count_nonzero(before) >= _FEWEST_QUIET:
+        return power[:, before]
+    return np.sort(power[:, live], axis=1)[:, : max(_FEWEST_QUIET, len(live) // 6)]
 
 
 @dataclass(frozen=True)

@@ -177,7 +177,7 @@ class SonogramClassifier(PatternClassifier):
     form = AdaptivePatterns
     presets: ClassVar = {
         "default": Parameters(),
-        "paper": Parameters(window_s=2.56, hop_s=1.25, low_hz=0.4, bands=11, patterns_per_class=1),
+        "paper": Parameters(window_s=2.56, hop_s=1.25, low_hz=0.4, bands=11, horizontals=False, patterns_per_class=1),
     }
 
 
@@ -187,6 +187,13 @@ class BinarySonogramClassifier(PatternClassifier):
     presets: ClassVar = {
         "default": Parameters(threshold=0.5, redundant=0.9),
         "paper": Parameters(
-            window_s=2.56, hop_s=1.25, low_hz=0.3, bands=13, threshold=0.5, patterns_per_class=1, redundant=0.7
+            window_s=2.56,
+            hop_s=1.25,
+            low_hz=0.3,
+            bands=13,
+            horizontals=False,
+            threshold=0.5,
+            patterns_per_class=1,
+            redundant=0.7,
         ),
     }

@@ -28,6 +28,7 @@ class Parameters:
     search_s: float = 0.0
     """How far a pattern is moved each way from the onset."""
     noise_s: float = 15.0
+    horizontals: bool = True
     threshold: float = 0.4
     """A best fit below it is `unknown`."""
     patterns_per_class: int = 16
@@ -42,7 +43,7 @@ class Parameters:
 
     @property
     def grid(self) -> Grid:
-        return Grid(self.window_s, self.hop_s, self.low_hz, self.bands)
+        return Grid(self.window_s, self.hop_s, self.low_hz, self.bands, horizontals=self.horizontals)
 
     @property
     def columns(self) -> int:
