@@ -134,7 +134,7 @@ def _of_table(path: Path) -> Iterator[Channel]:
     optional += ["scale", "scale_units", "sample_rate", "start_time", "end_time"]
     for row in read_table(path, ["station", "latitude", "longitude"], optional):
         network, _, station = row.text("station").rpartition(".")
-        seed_id = clean_seed_id(row["network"] or network, station, row["location"], row["channel"])
+        seed_id = clean_seed_id(row["network"].rstrip(".") or network, station, row["location"], row["channel"])
         position = row.number("latitude", -90, 90), row.number("longitude", -180, 360)
         elevation_m = row.optional_number("elevation_m" if row["elevation_m"] else "elevation", -12_000, 12_000) or 0.0
         start, end = row.optional_time("start_time"), row.optional_time("end_time")

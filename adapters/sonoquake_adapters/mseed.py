@@ -12,7 +12,7 @@ import pymseed
 from numpy.typing import NDArray
 from pymseed.clib import clibmseed as lib
 from pymseed.clib import ffi
-from pymseed.logging import clear_error_messages, ensure_thread_logging
+from pymseed.logging import clear_error_messages, ensure_thread_logging, get_error_messages
 
 from sonoquake_schemas import limits
 from sonoquake_schemas.sensors import clean_seed_id
@@ -103,15 +103,31 @@ class Decoder:
     def packets(self, data: bytes) -> list[Packet]:
         """Of any number of records, in no order. Records that follow each other in time become one packet."""
         ensure_thread_logging()
+        clear_error_messages()
         traces = ffi.new("MS3TraceList **")
         try:
-            if lib.mstl3_readbuffer(traces, data, len(data), 0, _DECODE, ffi.NULL, 0) > 0:
+            if lib.mstl3_readbuffer(traces, data, len(data), 0, _DECODE, ffi.NULL, 0) > 0 and not _failed_check():
                 return list(_segments(traces[0]))
         finally:
             lib.mstl3_free(traces, 0)
+        return self._one_by_one(data)
+
+    def _one_by_one(self, data: bytes) -> list[Packet]:
+        """Some recorders fail Steim's check in every record, so it counts as damage only where most pass it."""
+        sound: list[Packet] = []
+        doubtful: list[Packet] = []
+        for offset, header in self.records(data):
             clear_error_messages()
-        found = (self.packet(data[offset : offset + header.length]) for offset, header in self.records(data))
-        return [packet for packet in found if packet]
+            if packet := self.packet(data[offset : offset + header.length]):
+                (doubtful if _failed_check() else sound).append(packet)
+        if len(doubtful) >= len(sound):
+            return sound + doubtful
+        self.damaged += len(doubtful)
+        return sound
+
+
+def _failed_check() -> bool:
+    return any("integrity" in message for message in get_error_messages())
 
 
 def _segments(traces: Any) -> Iterator[Packet]:

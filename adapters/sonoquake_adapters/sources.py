@@ -8,7 +8,7 @@ from sonoquake_schemas.errors import InputError
 
 
 def open_fetch(text: str | Path) -> Fetch:
-    """A file, folder, glob or SDS tree (also as `sdsarchive://`), or a `slink://`, `http(s)://` or `fdsnws://` server."""
+    """A file, folder, glob or SDS tree, or an `sdsarchive://`, `slink://`, `http(s)://` or `fdsnws://` address."""
     from sonoquake_adapters.fdsn import FdsnFetch
     from sonoquake_adapters.files import Archive, SdsFetch, is_sds
     from sonoquake_adapters.seedlink import SeedLinkFetch

@@ -80,7 +80,10 @@ def _comment(owner: str, name: str, text: str) -> str:
 @lru_cache(maxsize=65536)
 def _waveform(seed_id: str) -> str:
     network, station, location, channel = (escape(code[:8]) for code in [*seed_id.split("."), "", "", ""][:4])
-    return f'<waveformID networkCode="{network}" stationCode="{station}" locationCode="{location}" channelCode="{channel}"/>'
+    return (
+        f'<waveformID networkCode="{network}" stationCode="{station}"'
+        f' locationCode="{location}" channelCode="{channel}"/>'
+    )
 
 
 @lru_cache(maxsize=256)
@@ -191,7 +194,8 @@ def _arrival(arrival: Arrival, own: str) -> str:
     return (
         f'  <arrival publicID="{own}"><pickID>{public_id(arrival.pick_id)}</pickID>'
         f"<phase>{escape(arrival.phase)}</phase>{_number('azimuth', arrival.azimuth_deg)}"
-        f"{_number('distance', arrival.distance_km, 1 / _KM_PER_DEGREE)}{_quantity('takeoffAngle', arrival.takeoff_deg)}"
+        f"{_number('distance', arrival.distance_km, 1 / _KM_PER_DEGREE)}"
+        f"{_quantity('takeoffAngle', arrival.takeoff_deg)}"
         f"{_number('timeResidual', arrival.residual_s)}{_number('timeWeight', arrival.weight)}</arrival>\n"
     )
 

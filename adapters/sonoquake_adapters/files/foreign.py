@@ -65,7 +65,6 @@ def _read(path: Path, name: Path) -> list[Packet] | None:
     with path.open("rb") as file:
         if file.read(3) in _OPENERS:
             return None
-    import obspy
     from obspy.core.util.base import ENTRY_POINTS
     from obspy.core.util.misc import buffered_load_entry_point
 
@@ -76,11 +75,11 @@ def _read(path: Path, name: Path) -> list[Packet] | None:
             with suppress(Exception):  # each format's test fails in its own way on other formats
                 fits = form != "PICKLE" and buffered_load_entry_point(entry.dist.name, group, "isFormat")(str(path))
             if fits:
-                try:
+                with suppress(Exception):
                     reader = buffered_load_entry_point(entry.dist.name, group, "readFormat")
-                    return packets_from(obspy.Stream(reader(str(path))))
-                except Exception:
-                    raise InputError(f"{name} is a damaged or truncated {form} file.") from None
+                    if packets := packets_from(reader(str(path))):
+                        return packets
+                raise InputError(f"{name} is an empty, damaged or truncated {form} file.")
     return None
 
 

@@ -64,34 +64,46 @@ def read_headers(file: IO[bytes]) -> Headers | None:
 
 
 def _is_mseed(decoder: Decoder, data: bytes) -> bool:
+    """Control headers or damage may come before the first record; the header of a tar or zip archive may not."""
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b")) or data.startswith(b"ustar", 257):
+        return False
     volume = data[:6].isdigit() and data[6:7] == b"V"
-    header = next(decoder.records(data), (0, None))[1] if volume else decoder.header(data)
+    _, header = next(decoder.records(data if volume or decoder.header(data) else data[:65536]), (0, None))
     return header is not None and header.encoding >= 0
 
 
 def _scan(decoder: Decoder, data: bytes, headers: Headers, last: bool) -> tuple[NDArray[Any], int]:
     """The records in a window, and how many of its bytes are dealt with."""
-    runs, singles = [], []
-    offset = singles_due = 0
+    runs, singles, cut_short = [], [], []
+    offset = singles_due = previous = 0
     while offset < len(data):
         header = decoder.header(data, offset)
         if header is None:
             if not last and (offset > len(data) // 2 or data.startswith(b"MS\x03", offset)):
                 break  # it may go on in the next window
-            offset = min(next_record(data, offset + 1), len(data))
+            inner = next_record(data, previous + 1)
+            if inner < offset and decoder.header(data, inner):  # a writer stopped in mid-record, and began anew
+                cut_short.append(previous)
+                offset = inner
+            else:
+                offset = next_record(data, offset + 1)
+            previous = offset
             continue
         if header.version == 2 and singles_due <= 0:
             run = _alike(decoder, data, offset, header.length, headers)
             if len(run):
                 runs.append(run)
-                offset += len(run) * header.length
+                previous = int(run["offset"][-1])
+                offset = previous + header.length
                 continue
             singles_due = 16 * _SHORTEST_RUN
         end = header.start + (header.samples / header.rate_hz if header.rate_hz else 0)
         singles.append((offset, header.length, headers.stream(header), header.start, end))
-        offset += header.length
+        previous, offset = offset, offset + header.length
         singles_due -= 1
     records = np.concatenate([*runs, np.array(singles, RECORD)])
+    if cut_short:
+        records = records[~np.isin(records["offset"], cut_short)]
     return (records[np.argsort(records["offset"])] if runs and singles else records), offset
 
 

@@ -70,7 +70,9 @@ ORDERS = {
 
 _LISTS = {"statuses": "status", "ids": "id", "labels": "label", "scopes": "scope", "event_types": "event_type"}
 _SUMMARY = ", ".join(f"e.{name}" for name in EventSummary._fields)
-_BODY = """coalesce((SELECT result FROM reviews WHERE seq = e.review), (SELECT body FROM automatic_events WHERE id = e.id))"""
+_BODY = (
+    "coalesce((SELECT result FROM reviews WHERE seq = e.review), (SELECT body FROM automatic_events WHERE id = e.id))"
+)
 _PAGE = 500
 
 

@@ -105,15 +105,17 @@ class _Reader:
             kind, items = get_args(annotation)[1], self._mapping(value, keys).items()
             if inner := section_of(kind):
                 return {name: self.section(inner, item, (*keys, name)) for name, item in items}
-            given = ((name, item) for name, item in items if item is not None)
-            return {name: item if kind is str else self._number(item, (*keys, name)) for name, item in given}
+            if kind is str:
+                return {name: "" if item is None else item for name, item in items}
+            return {name: self._number(item, (*keys, name)) for name, item in items if item is not None}
         if entry.type is list and isinstance(value, str):
             return [item.strip() for item in value.split(",") if item.strip()]
         if entry.type in (int, float) and isinstance(value, str):
             text = value.strip()
             if entry.default is None and text.lower() in ("", "none"):
                 return None
-            return self._number(text.removesuffix(entry.unit).strip() if " " in text or entry.unit.isalpha() else text, keys)
+            with_unit = " " in text or entry.unit.isalpha()
+            return self._number(text.removesuffix(entry.unit).strip() if with_unit else text, keys)
         if entry.type is str and isinstance(value, Path | int | float) and not isinstance(value, bool):
             return str(value)
         if entry.choices and isinstance(value, str):

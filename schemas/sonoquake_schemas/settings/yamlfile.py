@@ -1,4 +1,4 @@
-"""YAML as plain mappings, lists and texts. The settings' own types decide what a text means, so `NO` stays a network."""
+"""YAML as plain mappings, lists and texts. A setting's type decides what a text means, so `NO` stays a network."""
 
 import re
 from pathlib import Path
@@ -28,6 +28,8 @@ def read_yaml(path: Path) -> tuple[Any, Lines]:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         cause = " ".join(str(getattr(error, "problem", None) or getattr(error, "reason", "")).split())
+        if "nesting depth" in cause:
+            raise _too_deep(path) from None
         hint = "; put quotes round a name that starts with *" if re.search(r"^\s*\*", text, re.MULTILINE) else ""
         hint = "; write a path with / or in single quotes" if "escape" in cause or "hexdecimal" in cause else hint
         raise InputError(f"{path}{f', line {mark.line + 1}' if mark else ''}: not valid YAML ({cause}){hint}.") from None
@@ -97,5 +99,5 @@ class _Builder:
 def _text(node: Any) -> str:
     if node.style:
         return node.value
-    text = node.value.strip()
+    text = node.value.replace("\xa0", " ").strip()
     return quoted[1] if (quoted := _CURLY_QUOTES.fullmatch(text)) else text

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sonoquake_schemas import limits
 from sonoquake_schemas.errors import InputError
-from sonoquake_schemas.tables.rows import Row, Table
+from sonoquake_schemas.tables.rows import UNITS, Row, Table
 from sonoquake_schemas.text import read_text
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -25,6 +25,7 @@ def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str
     """The rows below the first line that names all `required` columns. Other columns are left out."""
     path = Path(path)
     lines = io.StringIO(read_text(path, "a table", limits.TABLE_BYTES)).readlines()
+    lines = ["\n" if line.startswith("```") else line for line in lines]
     wanted = {_key(name): name for name in (*required, *optional)}
     first, delimiter, header = _find_header(path, lines, required)
     keys = [_key(cell) for cell in header]
@@ -36,16 +37,20 @@ def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str
     table = Table(path, delimiter)
     for line, cells in _records(path, lines, first + 1, delimiter):
         remark = cells[0].startswith("#") and (delimiter == " " or sum(map(bool, cells)) < max(len(required), 2))
-        repeated_header = _key(cells[width - 1 :][0] if len(cells) >= width else "") == keys[width - 1] and (
-            [_key(cell) for cell in cells[:width]] == keys[:width]
-        )
-        if remark or repeated_header:
+        repeated_header = _key(cells[0]) == keys[0] and [_key(cell) for cell in cells[:width]] == keys[:width]
+        if remark or repeated_header or (not table.rows and _is_units(cells, columns)):
             continue
         row = Row(table, line, {name: _unguarded(cells[at]) for name, at in columns.items() if at < len(cells)})
         if any(cells[width:]):
             raise row.error(f"it has more cells than the header's {width}; put quotes round a cell with {delimiter!r}")
         table.rows.append(row)
     return table.rows
+
+
+def _is_units(cells: list[str], columns: dict[str, int]) -> bool:
+    """Whether this is a row of units, and of the right ones."""
+    given = {name: cells[at].strip("()[]").lower() for name, at in columns.items() if at < len(cells) and cells[at]}
+    return bool(given) and all(unit in (UNITS.get(name), "deg", "utc", "-") for name, unit in given.items())
 
 
 def _key(name: str) -> str:

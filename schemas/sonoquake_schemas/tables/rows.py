@@ -14,6 +14,9 @@ from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.text import excerpt
 from sonoquake_schemas.times import day_comes_first, parse_time
 
+UNITS = {"depth_km": "km", "distance_km": "km", "vp": "km/s", "vs": "km/s", "latitude": "°", "longitude": "°"}
+"""A cell may repeat the unit of its column, but never give another."""
+
 _NO_VALUE = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "none", "null", "<na>", "\\n"})
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
@@ -67,7 +70,8 @@ class Row:
         return unicodedata.normalize("NFC", self[column]).replace("\xa0", " ")
 
     def number(self, column: str, low: float = -math.inf, high: float = math.inf) -> float:
-        text = " ".join(self.text(column).replace("−", "-").split()).removeprefix("'")
+        text = " ".join(unicodedata.normalize("NFKC", self.text(column)).replace("−", "-").split()).removeprefix("'")
+        text = text.removesuffix(UNITS.get(column, "")).rstrip()
         if grouped := _GROUPED.fullmatch(text):
             text = self._without_groups(column, text, grouped[1], certain=bool(grouped[2]))
         text = text.replace(",", ".")
