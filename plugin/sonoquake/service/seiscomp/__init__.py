@@ -1,0 +1,1 @@
+"""sonoquake as a module of SeisComP, and the commands that work with a SeisComP."""
