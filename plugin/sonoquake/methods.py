@@ -19,7 +19,7 @@ BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
     "detector": {
         "stalta": ("detectors.stalta:StaLta", "Band-pass, short over long average (Berger and Sax 1981)"),
         "hybrid": ("detectors.hybrid:Hybrid", "Power, Z and deflection detectors joined on eight bands"),
-        "freiberger": ("detectors.freiberger:Freiberger", "The optimum filter from the noise and signal spectra (Freiberger 1963)"),
+        "freiberger": ("detectors.freiberger:Freiberger", "The optimum filter for the noise (Freiberger 1963)"),
         "ibm": ("detectors.ibm:Ibm", "Rectified signal, a threshold passed Q times of Q' (Vanderkulk 1965)"),
         "z": ("detectors.z:Z", "Standardised log power with a coda suppressor (Swindell and Snell 1977)"),
         "deflection": ("detectors.deflection:Deflection", "Standardised power spectrum, in three forms (Shensa 1977)"),
@@ -28,6 +28,7 @@ BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
         "stewart": ("detectors.stewart:Stewart", "Modified first difference, with P and coda tests (Stewart 1977)"),
         "walsh": ("detectors.walsh:Walsh", "Whitened Walsh coefficients against their quartiles (Goforth 1980)"),
         "mars": ("detectors.mars:Mars", "Envelope peaks that line up across narrow bands (Masso 1979)"),
+        "matched": ("detectors.matched:Matched", "Noise-whitened correlation with templates from a labels table"),
         "three-component": ("detectors.three_component:ThreeComponent", "The power ratio in the best direction"),
         "dhmm": ("detectors.markov:DhmmDetector", "A dhmm model in sliding windows (Beyreuther 2011)"),
         "hmm": ("detectors.markov:HmmDetector", "An hmm model decoded on the stream (Beyreuther 2011)"),
@@ -60,11 +61,23 @@ BUILT_IN: dict[Kind, dict[str, tuple[str, str]]] = {
 
 def summaries(kind: Kind) -> dict[str, str]:
     """The names of one kind of method, each with one line about it."""
-    return {name: summary for name, (_, summary) in BUILT_IN[kind].items()}
+    own = {name: summary for name, (_, summary) in BUILT_IN[kind].items()}
+    return own | {name: text for name, text in installed_detectors().items() if kind == "detector" and name not in own}
 
 
 def detector(name: str) -> type[Detector]:
+    if name not in BUILT_IN["detector"] and name in installed_detectors():
+        from sonoquake.detectors.outside import installed_detector
+
+        return installed_detector(name)
     return _load("detector", name)
+
+
+def installed_detectors() -> dict[str, str]:
+    """The detectors of other packages, each with where it comes from."""
+    from importlib.metadata import entry_points
+
+    return {entry.name: f"From {entry.value}" for entry in entry_points(group="sonoquake.detectors")}
 
 
 def picker(name: str) -> type[Picker]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ClassVar
 
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sonoquake.detectors.base import Context, Detector, RateTooLow, Rows, Trigger
+from sonoquake.detectors.budget import Budget
 from sonoquake.parameters import parse_parameters
 from sonoquake.signal.filters import Floats
 from sonoquake.signal.lanes import WIDTH
@@ -40,6 +41,8 @@ class Bank(Detector):
     lowest_rate_hz: ClassVar[float] = 1.0
     rest: float = 0.0
     """The level of the statistic in plain noise. Thresholds lie above it."""
+    is_twin = False
+    """Whether this bank only serves another's budget."""
 
     def __init__(self, rate_hz: float, parameters: Mapping[str, float | str], context: Context) -> None:
         self.parameters = parse_parameters(self.name, self.PRESETS, parameters)
@@ -55,6 +58,7 @@ class Bank(Detector):
         self.keep("threshold")
         self.prepare()
         self.require(self.parameters.threshold > self.rest, f"threshold must be above {self.rest:g}")
+        self._budget = Budget(self, context.false_alarms_per_day) if context.false_alarms_per_day else None
 
     @abstractmethod
     def prepare(self) -> None:
@@ -80,10 +84,17 @@ class Bank(Detector):
             array[row] = 0
         self.memory["count"][row] = self.memory["first"][row] = first
         self.memory["threshold"][row] = self.parameters.threshold
+        if self._budget:
+            self._budget.reset(row, seed_id, first)
 
     def feed(self, rows: Rows, block: Samples) -> list[Trigger]:
+        if not block.size:
+            return []
+        return self._budget.feed(rows, block, self._share) if self._budget else self._share(rows, block)
+
+    def _share(self, rows: Rows, block: Samples) -> list[Trigger]:
         if block.size <= PIECE_SAMPLES:
-            return self._advance(rows, block) if block.size else []
+            return self._advance(rows, block)
         threads = min(numba.config.NUMBA_NUM_THREADS, len(rows) // WIDTH, 2 * block.size // THREAD_SAMPLES)
         if threads < 2:
             return self._in_pieces(rows, block)
@@ -92,21 +103,29 @@ class Bank(Detector):
             return [trigger for part in parts for trigger in part]
 
     def state(self, row: int) -> dict[str, NDArray[Any]]:
-        return {name: np.array(array[row]) for name, array in self.memory.items()}
+        own = {name: np.array(array[row]) for name, array in self.memory.items()}
+        return own | self._budget.state(row) if self._budget else own
 
     def restore(self, row: int, state: Mapping[str, NDArray[Any]]) -> None:
         for name, array in self.memory.items():
             array[row] = state[name]
+        if self._budget:
+            self._budget.restore(row, state)
 
-    def sweep(self, samples: Samples, thresholds: Floats) -> list[Rows]:
-        """The onsets in one record, as indices, for each threshold. It uses up row 0."""
-        onsets = []
+    def habit(self, row: int) -> Any:
+        return self._budget.habit(row) if self._budget else None
+
+    def adopt(self, row: int, habit: Any) -> None:
+        if self._budget:
+            self._budget.adopt(row, habit)
+
+    def sweep(self, samples: Samples, thresholds: Floats) -> Iterable[Rows]:
+        """The onsets in one record, as indices, for each threshold. It uses up row 0, which names the sensor."""
         for threshold in thresholds:
             self.reset(0, "", 0)
             self.memory["threshold"][0] = threshold
             triggers = self._in_pieces(np.zeros(1, np.int64), samples[None])
-            onsets.append(np.array([trigger.onset for trigger in triggers], np.int64))
-        return onsets
+            yield np.array([trigger.onset for trigger in triggers], np.int64)
 
     def _in_pieces(self, rows: Rows, block: Samples) -> list[Trigger]:
         height = max(WIDTH, PIECE_SAMPLES // block[0].size // WIDTH * WIDTH)

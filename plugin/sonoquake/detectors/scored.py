@@ -10,6 +10,7 @@ is twice the lowest since the last trigger. So it re-arms in noise at half the t
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,7 +69,7 @@ class ScoredBank(Bank):
         )
         return [Trigger(int(row), int(onset), int(declared), peak) for row, onset, declared, peak in found.tolist()]
 
-    def sweep(self, samples: Samples, thresholds: Floats) -> list[Rows]:
+    def sweep(self, samples: Samples, thresholds: Floats) -> Iterable[Rows]:
         self.reset(0, "", 0)
         row, parts = np.zeros(1, np.int64), []
         step = max(1, PIECE_SAMPLES // self.hop) * self.hop
@@ -81,7 +82,7 @@ class ScoredBank(Bank):
             _triggers(row, scores, length, row, row, np.array([level]), self.rest, self._timing, np.zeros((1, 6)))
             for level in thresholds
         )
-        return [lines[:, 1].astype(np.int64) for lines in found]
+        return (lines[:, 1].astype(np.int64) for lines in found)
 
     def finish(self, row: int) -> list[Trigger]:
         state = self.memory["trigger"][row]

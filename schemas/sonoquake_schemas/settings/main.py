@@ -54,7 +54,7 @@ class Settings(Section):
     bridge_gap_s: float = setting(8.0, "Gaps up to this long are bridged; longer ones restart.", "s", ge=0, le=60)
     buffer_s: float = setting(240.0, "How much of each channel is kept in memory.", "s", ge=60, le=7200)
 
-    detector: str = setting("stalta", "The detector. `sonoquake methods` lists them.")
+    detector: str = setting("hybrid", "The detector. `sonoquake methods` lists them.")
     detector_parameters: Parameters = setting({}, "Parameters of the detector by name; `preset: paper` is the paper's.")
     false_alarms_per_day: float | None = setting(
         None, "Replaces the detector's threshold: each station finds its own from its noise.", "1/day", gt=0
