@@ -75,6 +75,8 @@ def test_a_model_of_one_class_rejects_what_does_not_fit(kind):
     alike, other, nothing = (classifier.classify(record(name, 7), ONSET) for name in ("sharp", "slow", None))
     assert (alike.label, other.label, nothing.label) == ("sharp", UNKNOWN, UNKNOWN)
     assert alike.novelty < min(other.novelty, nothing.novelty)
+    assert alike.probability == pytest.approx(alike.evidence["fit"], abs=0.001)
+    assert classifier.combine([alike, other]).probability == pytest.approx(alike.probability)
     assert "warning" in other.evidence
     assert "warning" not in nothing.evidence
     assert classifier.combine([alike, other]).label == "sharp"
@@ -126,9 +128,13 @@ def test_the_first_unterhaching_event_finds_its_weak_repeats():
     packets = [read_packets(path)[0] for path in sorted(folder.glob("BW.UH?._.?HZ.D.2010.147.cut.slist.gz"))]
     windows = [Window((p.seed_id,), p.start, p.rate_hz, p.samples[None].astype(np.float32)) for p in packets]
     onsets = parse_time("2010-05-27T16:24:33Z") + np.array([0.3, 0.2, 0.1, 1.1])
-    classifier = SonogramClassifier.fit([Example("1", "induced", *pair) for pair in zip(windows, onsets)], {}, 0)
+    classifier = SonogramClassifier.fit(
+        [Example("1", "induced", *pair) for pair in zip(windows, onsets, strict=True)], {}, 0
+    )
 
     def label(later_s):
-        return classifier.combine([classifier.classify(*pair) for pair in zip(windows, onsets + later_s)]).label
+        return classifier.combine(
+            [classifier.classify(*pair) for pair in zip(windows, onsets + later_s, strict=True)]
+        ).label
 
     assert [label(later_s) for later_s in (149.0, 177.3, 107.0)] == ["induced", "induced", UNKNOWN]

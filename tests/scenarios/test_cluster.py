@@ -32,7 +32,9 @@ def test_families_are_named_once_and_trained(cli, tmp_path):
 
     rows = list(csv.DictReader(labels.read_text().splitlines()))
     kinds = [KINDS[round((parse_time(row["onset"]) - START - 50) / 100)] for row in rows]
-    assert [(row["family"], kind) for row, kind in zip(rows, kinds)] == [("1", "sharp")] * 6 + [("2", "slow")] * 3
+    assert [(row["family"], kind) for row, kind in zip(rows, kinds, strict=True)] == [("1", "sharp")] * 6 + [
+        ("2", "slow")
+    ] * 3
     rows[0]["class"], rows[6]["class"] = "VT", "LP"
     with labels.open("w") as file:
         writer = csv.DictWriter(file, rows[0])

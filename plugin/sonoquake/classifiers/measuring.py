@@ -1,10 +1,12 @@
-"""Small steps that the sonogram and map classifiers share."""
+"""What the sonogram and map classifiers share."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from sonoquake.classifiers.base import Classifier
 from sonoquake_schemas.errors import InputError
@@ -35,12 +37,18 @@ def measured(examples: Sequence[Example], measure: Callable[[Window, float], T])
     return kept, measures
 
 
-def combined_with_unknown(mean: Verdict, verdicts: Sequence[Verdict], most_novel: float) -> Verdict:
-    """The stations' mean verdict, which is unknown if the novelty of each of them is above `most_novel`."""
-    novelties = [verdict.novelty or 0.0 for verdict in verdicts]
-    weights = [max(verdict.weight, 1e-9) for verdict in verdicts]
-    novelty = sum(value * weight for value, weight in zip(novelties, weights, strict=True)) / sum(weights)
-    return replace(mean, label=UNKNOWN if min(novelties) > most_novel else mean.label, novelty=novelty)
+class LikenessClassifier(Classifier):
+    """Its novelty is 1 less a likeness, and a station whose likeness is below `parameters.threshold` says unknown."""
+
+    parameters: Any
+
+    def combine(self, verdicts: Sequence[Verdict]) -> Verdict:
+        """The stations' mean verdict, which is unknown only if no station recognises the event."""
+        mean = super().combine(verdicts)
+        novelties = [verdict.novelty or 0.0 for verdict in verdicts]
+        novelty = float(np.average(novelties, weights=[max(verdict.weight, 1e-9) for verdict in verdicts]))
+        label = UNKNOWN if min(novelties) > 1 - self.parameters.threshold else mean.label
+        return replace(mean, label=label, novelty=novelty)
 
 
 def member_of(classifier: Classifier, kind: type[T]) -> T | None:

@@ -15,11 +15,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sonoquake.classifiers.base import Classifier, Parts, verdict_from
+from sonoquake.classifiers.base import Parts, verdict_from
 from sonoquake.classifiers.maps.kohonen import map_shape, organise
 from sonoquake.classifiers.maps.resonance import highest_vigilance, settle
 from sonoquake.classifiers.maps.signature import Recipe, Vectors
-from sonoquake.classifiers.measuring import check_ranges, combined_with_unknown, measured
+from sonoquake.classifiers.measuring import LikenessClassifier, check_ranges, measured
 from sonoquake.classifiers.sonogram import patterns
 from sonoquake.classifiers.sonogram.scale import scaled
 from sonoquake.parameters import parse_parameters
@@ -76,7 +76,7 @@ def recipe_for(examples: Sequence[Example], parameters: Parameters = PRESETS["de
 
 
 @dataclass(eq=False)
-class ClusterClassifier(Classifier):
+class ClusterClassifier(LikenessClassifier):
     parameters: Parameters
     recipe: Recipe
     classes: tuple[str, ...]
@@ -123,9 +123,6 @@ class ClusterClassifier(Classifier):
         evidence = self.describe(winner) | {"similarity": round(best, 4), "members": int(self.counts[winner].sum())}
         verdict = verdict_from(self.classes, scores, weight=weight, novelty=1 - best, evidence=evidence)
         return verdict if best >= self.parameters.threshold else replace(verdict, label=UNKNOWN)
-
-    def combine(self, verdicts: Sequence[Verdict]) -> Verdict:
-        return combined_with_unknown(super().combine(verdicts), verdicts, 1 - self.parameters.threshold)
 
     def parts(self) -> Parts:
         description = {

@@ -105,7 +105,7 @@ def _correlate(
                 continue
             shift = ranked[0, found // 2] - ranked[1, found // 2]
 
-            cross = data_auto = pattern_auto = given = valid = 0.0
+            cross = data_auto = pattern_auto = given = valid = zero
             for band in range(bands):
                 pattern_row, data_row = cells[index, band], data[band, start : start + columns]
                 floor = np.float32(noise[band] - 1)
@@ -134,11 +134,11 @@ def _correlate(
                     had += one if raw_p > zero else zero
                     kept += used - no_p
                 # The balance conditions: a minus sign is worth -1/3 in the data and -weight in the pattern.
-                weight = pattern_sum / pattern_blanks if pattern_blanks > 0 else 0.0
+                weight = pattern_sum / pattern_blanks if pattern_blanks > 0 else zero
                 cross += both - missed / 3 - surplus * weight + both_blank * weight / 3
                 data_auto += data_squares + data_blanks * weight / 3
                 pattern_auto += pattern_squares + pattern_blanks * weight / 3
                 given += had
                 valid += kept
             sums[index, start, 0], sums[index, start, 1], sums[index, start, 2] = cross, data_auto, pattern_auto
-            sums[index, start, 3] = valid / max(given, 1.0)
+            sums[index, start, 3] = valid / max(given, one)

@@ -13,8 +13,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sonoquake.classifiers.base import Classifier, Parts, verdict_from
-from sonoquake.classifiers.measuring import check_ranges, combined_with_unknown, measured
+from sonoquake.classifiers.base import Parts, verdict_from
+from sonoquake.classifiers.measuring import LikenessClassifier, check_ranges, measured
 from sonoquake.classifiers.sonogram.adaptive import AdaptivePatterns
 from sonoquake.classifiers.sonogram.binary import BinaryPatterns
 from sonoquake.classifiers.sonogram.patterns import LEAD, Matches, Parameters, Patterns, grade
@@ -55,7 +55,8 @@ def strength(image: Sonogram) -> float:
     return float(np.sort(image.whitened(), axis=None)[-6:].mean())
 
 
-class PatternClassifier(Classifier):
+class PatternClassifier(LikenessClassifier):
+    parameters: Parameters
     form: ClassVar[type[Patterns]]
     presets: ClassVar[dict[str, Parameters]]
 
@@ -140,13 +141,17 @@ class PatternClassifier(Classifier):
         novelty = 1 - (max(fit, 1 - recipe.threshold) if quiet else fit)
         verdict = verdict_from(self.classes, scores, weight=max(signal, 0.1), novelty=novelty, evidence=evidence)
         if evidence["grade"] or quiet:
-            return verdict
+            return self._alone(verdict, 1 - novelty)
         if signal >= SIGNIFICANT:
             evidence["warning"] = "significant signal energy of unknown type"
         return replace(verdict, label=UNKNOWN)
 
     def combine(self, verdicts: Sequence[Verdict]) -> Verdict:
-        return combined_with_unknown(super().combine(verdicts), verdicts, 1 - self.parameters.threshold)
+        return self._alone(super().combine(verdicts), 1 - min(verdict.novelty or 0.0 for verdict in verdicts))
+
+    def _alone(self, verdict: Verdict, fit: float) -> Verdict:
+        """A single class has no rival to be weighed against, so the best fit stands in for its probability."""
+        return verdict if len(self.classes) > 1 else replace(verdict, probability=min(max(fit, 0.0), 0.99))
 
     def parts(self) -> Parts:
         description = {

@@ -10,7 +10,7 @@ from sonoquake_schemas.waveforms import Example, Window
 _ONSET_S, _LENGTH_S = 20.0, 60.0
 
 # name: phases, each with its delay, rise and decay in seconds, its amplitude over the noise and its band in hertz
-_SHAPES = {
+_SHAPES: dict[str, list[tuple[float, ...]]] = {
     "microearthquake": [(0, 0.02, 0.6, 300, 5, 20)],
     "near": [(0, 0.02, 0.8, 150, 4, 20), (1.5, 0.1, 1.8, 300, 2, 15)],
     "local": [(0, 0.05, 1.8, 100, 3, 18), (4, 0.3, 3, 300, 1.5, 10)],

@@ -1,4 +1,4 @@
-"""Fits a sonogram's frames, bands and length to the examples: seconds for a microearthquake, a minute for a rockfall."""
+"""Fits a sonogram's frames and length to the examples: seconds for a microearthquake, a minute for a rockfall."""
 
 from __future__ import annotations
 
