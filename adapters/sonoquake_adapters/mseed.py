@@ -18,7 +18,7 @@ from sonoquake_schemas import limits
 from sonoquake_schemas.sensors import clean_seed_id
 from sonoquake_schemas.waveforms import Packet
 
-_DTYPES = {b"i": np.dtype(np.int32), b"f": np.dtype(np.float32), b"d": np.dtype(np.float64)}
+_DTYPES: dict[bytes, np.dtype[Any]] = {b"i": np.dtype(np.int32), b"f": np.dtype(np.float32), b"d": np.dtype(np.float64)}
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0]|MS\x03")
 _DECODE = lib.MSF_UNPACKDATA | lib.MSF_VALIDATECRC | lib.MSF_ATENDOFFILE
 _TEXT = 0

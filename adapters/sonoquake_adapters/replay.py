@@ -24,7 +24,9 @@ class ReplayFeed:
     A time without any data is waited out for a minute of data time at most.
     """
 
-    def __init__(self, inputs: Archive | str | Path | Iterable[str | Path], speed: float = 0, packet_s: float = 1.0) -> None:
+    def __init__(
+        self, inputs: Archive | str | Path | Iterable[str | Path], speed: float = 0, packet_s: float = 1.0
+    ) -> None:
         if not speed >= 0 or not packet_s > 0:
             raise InputError("A replay needs a speed of 0 or more, and packets longer than 0 s.")
         self.archive = inputs if isinstance(inputs, Archive) else Archive(inputs)

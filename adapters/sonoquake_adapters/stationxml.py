@@ -79,7 +79,8 @@ def _station(station: Any, warn: Warn) -> Iterator[Channel]:
             elevation_m = 0.0
         orientation = _number(element, "Azimuth"), _number(element, "Dip")
         epoch, response = _epoch(element, seed_id, warn), _response(element.find("{*}Response"))
-        yield Channel(seed_id, *position, elevation_m, *epoch, *orientation, _number(element, "SampleRate"), *response)
+        rate_hz = _number(element, "SampleRate")
+        yield Channel(seed_id, position[0], position[1], elevation_m, *epoch, *orientation, rate_hz, *response)
 
 
 def _response(response: Any) -> tuple[float | None, str, PolesZeros | None]:

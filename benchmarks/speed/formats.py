@@ -57,7 +57,9 @@ def _writing(folder: Path) -> Iterator[Figure]:
             "Write events.xml": lambda: write_quakeml(folder / "events.xml", events, settings),
         }
         for what, work in works.items():
-            yield Figure(f"{what}, µs a pick with its event", f"{1e6 * cpu_seconds(work) / len(picks):.0f}", "under 100")
+            yield Figure(
+                f"{what}, µs a pick with its event", f"{1e6 * cpu_seconds(work) / len(picks):.0f}", "under 100"
+            )
     catalog = obspy.read_events(io.BytesIO(quakeml_bytes(events[:20], settings)), "QUAKEML")
     ours, peer = paired(lambda: quakeml_bytes(events[:20], settings), lambda: catalog.write(io.BytesIO(), "QUAKEML"), 3)
     yield Figure("Write QuakeML, times faster than ObsPy", spread([b / a for a, b in zip(ours, peer, strict=True)]))

@@ -10,7 +10,7 @@ MB = 1 << 20
 RECORD_BYTES = 10 * MB
 """One miniSEED record."""
 MESSAGE_BYTES = 16 * MB
-"""One message or frame from a host or a feed."""
+"""A feed's list of its stations."""
 WAVEFORM_BYTES = 2048 * MB
 """A waveform file that must be read whole: one that is compressed, or not miniSEED. Also one download."""
 MAX_RATE_HZ = 1e6

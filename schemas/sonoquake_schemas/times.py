@@ -79,7 +79,9 @@ def _spelt(text: str, day_first: bool | None) -> float:
     if minutes > 59 or seconds >= 61 or (hours, minutes, seconds) > (24, 0, 0) or offset > 14 * 60:
         raise ValueError(text)
     minutes += offset if match["sign"] == "-" else -offset
-    return (_date(match["date"], text, day_first) + timedelta(hours=hours, minutes=minutes, seconds=seconds)).timestamp()
+    return (
+        _date(match["date"], text, day_first) + timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    ).timestamp()
 
 
 def _date(date: str, text: str, day_first: bool | None) -> datetime:

@@ -30,7 +30,9 @@ def test_a_missing_file_or_no_data_at_all_is_an_error(tmp_path):
 
 
 def test_gaps_are_bridged_and_a_short_horizontal_is_left_out():
-    window = windows_from([part(Z, 0, 1000), part(Z, 1100), N, part(E, 0, 2000)], Z.seed_id, MIDNIGHT - 5, MIDNIGHT + 99)
+    window = windows_from(
+        [part(Z, 0, 1000), part(Z, 1100), N, part(E, 0, 2000)], Z.seed_id, MIDNIGHT - 5, MIDNIGHT + 99
+    )
     assert window.samples.shape == (1, 6000) and window.bridged == ((MIDNIGHT + 10, MIDNIGHT + 11),)
     assert np.allclose(window.samples[0, 999:1101], np.linspace(Z.samples[999], Z.samples[1100], 102), atol=1e-3)
     assert windows_from([N], Z.seed_id, MIDNIGHT, MIDNIGHT + 9) is None

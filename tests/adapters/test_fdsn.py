@@ -59,7 +59,9 @@ def test_a_failure_is_an_os_error_without_the_password(service, status, missing,
     assert "secret" not in str(error.value)
 
 
-@pytest.mark.parametrize("address", ["ftp://u:secret@localhost", "http://u:se/c@ret@localhost", "http://u:secret@localhost:x"])
+@pytest.mark.parametrize(
+    "address", ["ftp://u:secret@localhost", "http://u:se/c@ret@localhost", "http://u:secret@localhost:x"]
+)
 def test_a_bad_address_is_named_without_its_password(address):
     with pytest.raises(InputError, match=r"://u:\*\*\*@localhost"):
         open_fetch(address)

@@ -184,7 +184,9 @@ def test_replay_keeps_its_pace_and_shortens_long_pauses(tmp_path, monkeypatch):
     clock = [0.0]
     monkeypatch.setattr("time.monotonic", lambda: clock[0])
     monkeypatch.setattr("time.sleep", lambda seconds: clock.__setitem__(0, clock[0] + seconds))
-    feed = ReplayFeed([save(tmp_path / "a", part(noise(), 0, 2100), noise(start=MIDNIGHT + 9999, length_s=1))], speed=10)
+    feed = ReplayFeed(
+        [save(tmp_path / "a", part(noise(), 0, 2100), noise(start=MIDNIGHT + 9999, length_s=1))], speed=10
+    )
     while feed.poll(0.03) is not None:
         pass
     assert clock[0] == pytest.approx((20 + 60) / 10)

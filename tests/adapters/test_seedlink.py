@@ -44,10 +44,10 @@ def test_only_the_named_channels_come_and_an_unknown_station_is_named(caplog):
     assert "does not have XX.GONE" in caplog.text
 
 
-@pytest.mark.parametrize("patterns", [(), ("XX.A", "XX.B")])
+@pytest.mark.parametrize(("patterns", "wildcards"), [((), True), ((), False), (("XX.A", "XX.B"), False)])
 @pytest.mark.parametrize("fault", ["dropped", "half-open"])
-def test_resumes_by_sequence_number_without_hole_or_duplicate(patterns, fault):
-    server = SeedLinkServer(RECORDS[:300], first_sequence=0xFFFFFF - 99)
+def test_resumes_by_sequence_number_without_hole_or_duplicate(patterns, wildcards, fault):
+    server = SeedLinkServer(RECORDS[:300], first_sequence=0xFFFFFF - 99, wildcards=wildcards)
     with server, started(server, patterns, quiet_s=0.3) as feed:
         packets = collect(feed, count(300))
         server.frozen = True
@@ -92,7 +92,7 @@ def test_a_position_brings_back_all_since_then_and_little_more():
 
 
 def test_fetches_a_window():
-    with SeedLinkServer(RECORDS) as server:
+    with SeedLinkServer(RECORDS, wildcards=False) as server:
         fetch, span = SeedLinkFetch(f"slink://{server.address}"), (MIDNIGHT + 10.5, MIDNIGHT + 20.25)
         assert content(fetch.fetch(["XX.*.*.HHZ"], *span)) == content(cut([DATA[0], DATA[2]], *span))
         assert fetch.fetch(["XX.GONE"], *span) == []

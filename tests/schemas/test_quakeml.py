@@ -27,10 +27,17 @@ def read_valid(content):
 
 
 def test_obspy_reads_everything_back(tmp_path):
-    write_quakeml(tmp_path / "events.xml", iter([replace(event(label=CLASS), event_type="explosion")]), Settings(agency="A&B"))
+    write_quakeml(
+        tmp_path / "events.xml", iter([replace(event(label=CLASS), event_type="explosion")]), Settings(agency="A&B")
+    )
     (read,) = read_valid((tmp_path / "events.xml").read_bytes())
     origin, magnitude = read.preferred_origin(), read.preferred_magnitude()
-    assert (origin.time.timestamp, origin.latitude, origin.depth, origin.depth_errors.uncertainty) == (T0, 35.7, 8250, 2000)
+    assert (origin.time.timestamp, origin.latitude, origin.depth, origin.depth_errors.uncertainty) == (
+        T0,
+        35.7,
+        8250,
+        2000,
+    )
     assert origin.arrivals[1].pick_id.get_referred_object().waveform_id.id == "XX.S1..HHZ"
     assert origin.arrivals[1].distance == pytest.approx(0.1) and origin.quality.used_station_count == 4
     assert (magnitude.mag, magnitude.magnitude_type, read.amplitudes[0].generic_amplitude) == (1.5, "ML", 0.0004)

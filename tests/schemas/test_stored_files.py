@@ -25,7 +25,11 @@ def npy(array):
 
 
 def test_a_model_comes_back_and_always_has_the_same_bytes(tmp_path):
-    arrays = {"a/b": np.asfortranarray(np.arange(6.0).reshape(2, 3)), "none": np.zeros((0, 2), "i2"), "one": np.array("é")}
+    arrays = {
+        "a/b": np.asfortranarray(np.arange(6.0).reshape(2, 3)),
+        "none": np.zeros((0, 2), "i2"),
+        "one": np.array("é"),
+    }
     for name in "ab":
         write_model(tmp_path / name, {"classes": ["地震"], "score": np.float32(0.5)}, arrays)
     description, read = read_model(tmp_path / "a")

@@ -42,14 +42,24 @@ def cells(path):
 def test_a_table_as_people_save_it_equals_the_clean_one(tmp_path, form):
     (row,) = labels(tmp_path, SAVED[form])
     assert [row] == labels(tmp_path, CLEAN)
-    assert (row.start, row.label, row.file, row.place.latitude) == (1563125629.5, "séisme", tmp_path / "data/a.mseed", 35.25)
+    assert (row.start, row.label, row.file, row.place.latitude) == (
+        1563125629.5,
+        "séisme",
+        tmp_path / "data/a.mseed",
+        35.25,
+    )
 
 
 @pytest.mark.parametrize(
     "text",
     [
         *("2019-07-04 17:33:49", "2019/7/4 17:33:49 UTC", "20190704T173349Z", "20190704173349", "2019-185T17:33:49"),
-        *("04.07.2019 19:33:49+0200", "Thu, 4 Jul 2019 17:33:49 GMT", "July 4, 2019 5:33:49 PM", "2019-07-04T17:33:49,0"),
+        *(
+            "04.07.2019 19:33:49+0200",
+            "Thu, 4 Jul 2019 17:33:49 GMT",
+            "July 4, 2019 5:33:49 PM",
+            "2019-07-04T17:33:49,0",
+        ),
         *("04-Jul-2019 10:33:49 UTC-7", "2019年7月4日 17:33:49"),
     ],
 )

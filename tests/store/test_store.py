@@ -102,14 +102,19 @@ def test_reprocessing_never_overwrites_a_review_and_undo_steps_back(store):
     store.add_review(Review("e1", "relocate", "duty", 2.0, event=event(latitude=35.1)))
     assert store.commit([Change("revise", event(latitude=36.0), T0 + 9)]) == []
     (now,) = store.events()
-    assert (now.verdict.label, now.event_type, now.origin.latitude, now.reviewed) == ("shot", "quarry blast", 35.1, True)
+    assert (now.verdict.label, now.event_type, now.origin.latitude, now.reviewed) == (
+        "shot",
+        "quarry blast",
+        35.1,
+        True,
+    )
     store.add_review(Review("e1", "reject", "duty", 3.0))
     assert store.events() == [] and store.summary("e1").status == "rejected"
     assert store.undo("e1") == now
     assert store.undo("e1").origin.latitude == 35.7
     assert store.undo("e1") == event(latitude=36.0)
     assert [action for action, _ in sent(store)] == ["add", "revise", "revise", "retract", *["revise"] * 3]
-    assert len(store.reviews("e1")) == 6 and store.reviews(standing=True) == []
+    assert len(store.reviews("e1")) == store.review_count() == 6 and store.reviews(standing=True) == []
 
 
 def test_a_hosts_review_counts_once_and_is_not_sent_back(store):
@@ -168,7 +173,12 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
     shutil.copy(VERSION_1, tmp_path / "newer.sqlite")
     sqlite3.connect(tmp_path / "newer.sqlite").executescript("PRAGMA user_version = 999").connection.close()
     (tmp_path / "cut.sqlite").write_bytes(VERSION_1.read_bytes()[:5000])
-    for name, cause in {"text": "not a sono", "other": "not a sono", "newer": "needs a newer", "cut": "damaged"}.items():
+    for name, cause in {
+        "text": "not a sono",
+        "other": "not a sono",
+        "newer": "needs a newer",
+        "cut": "damaged",
+    }.items():
         path = tmp_path / f"{name}.sqlite"
         before = path.read_bytes()
         with pytest.raises(InputError, match=f"{name}.sqlite .*{cause}"):

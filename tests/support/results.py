@@ -11,7 +11,9 @@ def verdict(label="earthquake", probability=0.9, model_id="m1"):
 
 def pick(number=0, time=T0, phase="P"):
     name = f"p{number}-{time:.0f}"
-    return Pick(name, f"XX.S{number}..HHZ", phase, time + 1.25 + number, 0.05, "positive", 1, 0.9, 7.5, 812.0, method="aic")
+    return Pick(
+        name, f"XX.S{number}..HHZ", phase, time + 1.25 + number, 0.05, "positive", 1, 0.9, 7.5, 812.0, method="aic"
+    )
 
 
 def event(name="e1", time=T0, label="earthquake", probability=0.9, picks=4, magnitude=1.5, latitude=35.7):
@@ -22,5 +24,5 @@ def event(name="e1", time=T0, label="earthquake", probability=0.9, picks=4, magn
     size = Magnitude("ML", magnitude, 0.2, stations, flat_response=True)
     return Event(
         *(name, time, own, origin, size, verdict(label, probability), "earthquake" * (label == "earthquake")),
-        **{"duration_s": 12.5, "peak_amplitude": 4321.0, "dominant_hz": 6.25, "reasoning": ("Four stations agree.",)},
+        duration_s=12.5, peak_amplitude=4321.0, dominant_hz=6.25, reasoning=("Four stations agree.",),
     )

@@ -44,15 +44,16 @@ class SeedLinkServer(socketserver.ThreadingTCPServer):
     """A plain DATA gets all that the server holds, unless `backlog` is False: then only what is added later.
 
     `commands` is what clients have sent. While `frozen`, nothing is sent or answered, as on a half-open line.
+    Without `wildcards` it refuses them in station names, as SeisComP's does.
     """
 
     daemon_threads = allow_reuse_address = True
 
-    def __init__(self, records=(), port=0, backlog=True, first_sequence=0):
+    def __init__(self, records=(), port=0, backlog=True, first_sequence=0, wildcards=True):
         super().__init__(("127.0.0.1", port), _Client)
         self.port = self.server_address[1]
         self.address = f"127.0.0.1:{self.port}"
-        self.backlog, self.frozen = backlog, False
+        self.backlog, self.wildcards, self.frozen = backlog, wildcards, False
         self.entries, self.commands, self.clients, self.following = [], [], set(), {}
         self._first_sequence = first_sequence
         self.add(records)
@@ -121,9 +122,13 @@ class _Client(socketserver.StreamRequestHandler):
             elif verb == "STATION":
                 name, known = f"{(words[1:] or ['*'])[0]}.{words[0]}", self.server.following
                 request = self.requests.setdefault(name, {"selectors": []})
-                if known and not (name in known or any(fnmatchcase(station, name) for station in known)):
+                wild = (self.server.wildcards and fnmatchcase(station, name) for station in list(known))
+                if known and name not in known and not any(wild):
                     del self.requests[name]
                     request, answer = None, b"ERROR\r\n"
+            elif verb == "CAT":
+                lines = [f"{name.replace('.', ' '):8} a station\r\n" for name in list(self.server.following)]
+                answer = "".join([*lines, "END"]).encode()
             elif verb == "SELECT" and request:
                 request["selectors"].append(words[0].partition(".")[0].rjust(5, "?"))
             elif verb in ("DATA", "FETCH") and request:

@@ -122,7 +122,9 @@ class Archive:
     def fetch(self, patterns: Sequence[str], start: float, end: float) -> list[Packet]:
         """One packet for each contiguous run, by channel and time."""
         wanted = self._wanted(patterns)
-        packets = [packet for file, blocks in self._select(wanted, start, end) for packet in _read(file, blocks, wanted)]
+        packets = [
+            packet for file, blocks in self._select(wanted, start, end) for packet in _read(file, blocks, wanted)
+        ]
         return join(cut(packets, start, end))
 
     def slices(

@@ -113,6 +113,6 @@ def _members(path: Path) -> Iterator[IO[bytes]]:
             yield from (zipped.open(member) for member in zipped.infolist())
     elif tarfile.is_tarfile(path):
         with tarfile.open(path) as tar:
-            yield from (file for member in tar if member.isfile() and (file := tar.extractfile(member)))
+            yield from filter(None, (tar.extractfile(member) for member in tar if member.isfile()))
     elif magic in _OPENERS:
         yield _OPENERS[magic](path)

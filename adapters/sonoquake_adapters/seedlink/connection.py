@@ -3,8 +3,9 @@
 import math
 import re
 import socket
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from urllib.parse import urlsplit
 
 from sonoquake_adapters.mseed import Decoder, record_length
@@ -16,6 +17,7 @@ from sonoquake_schemas.times import to_datetime
 from sonoquake_schemas.waveforms import Packet
 
 SEQUENCE_NUMBERS = 1 << 24
+Actions = Callable[[str], Sequence[str]]
 
 _PORT = 18000
 _HEADER_BYTES = 8
@@ -101,6 +103,7 @@ class Connection:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._text = b""
         self.frames = Frames()
+        self.refuses_times = False
 
     def hello(self) -> None:
         self.send("HELLO")
@@ -108,14 +111,43 @@ class Connection:
             raise ConnectionError("it is not a SeedLink server")
         self._line()
 
-    def subscribe(self, station: str, selectors: Sequence[str], actions: Sequence[str]) -> bool:
-        """Ask for `NET.STA` with the first of the actions that the server takes; False if it takes none."""
+    def subscribe(self, selectors: Mapping[str, Sequence[str]], actions: Actions, own: Iterable[str] = ()) -> list[str]:
+        """Ask for each `NET.STA` with the first of its actions that the server takes; the names that it took.
+
+        SeisComP's server takes no wildcards, so they are then matched with its list of stations. Stations in `own`
+        are named even where a wildcard covers them, and after it, so that their actions have the last word.
+        """
+        wild = [name for name in selectors if "*" in name or "?" in name]
+        taken = [name for name in wild if self._ask_for(name, selectors[name], actions(name))]
+        listed = self._stations() if len(taken) < len(wild) else []
+        for station in dict.fromkeys([*selectors, *own, *listed]):
+            covering = [name for name in wild if fnmatchcase(station, name)]
+            wanted = [selector for name in (station, *covering) for selector in selectors.get(name, ())]
+            if wanted and station not in wild and self._ask_for(station, dict.fromkeys(wanted), actions(station)):
+                taken += [station, *covering]
+        return taken
+
+    def _ask_for(self, station: str, selectors: Iterable[str], actions: Sequence[str]) -> bool:
         network, _, code = station.partition(".")
         if not self._accepts(f"STATION {code} {network}".strip()):
             return False
         for selector in selectors:
             self._accepts(f"SELECT {selector}")
-        return any(self._accepts(action) for action in actions)
+        for action in actions:
+            if self._accepts(action):
+                return True
+            self.refuses_times |= action.startswith("TIME")
+        return False
+
+    def _stations(self) -> list[str]:
+        """The answer is a line `NET STA description` for each, and then END, which may lack its line end."""
+        self.send("CAT")
+        text = bytearray(b"\n")
+        while not text[-16:].rstrip().endswith((b"\nEND", b"\nERROR")):
+            if len(text) > limits.MESSAGE_BYTES:
+                raise ConnectionError("its list of stations has no end")
+            text += self._read(_READ_BYTES)
+        return [".".join(codes) for codes in re.findall(r"\n([\w-]+) +([\w-]+)", text.decode("ascii", "replace"))]
 
     def send(self, command: str) -> None:
         self._socket.sendall(command.encode("ascii", "replace") + b"\r\n")
@@ -131,7 +163,7 @@ class Connection:
 
     def _accepts(self, command: str) -> bool:
         self.send(command)
-        return self._line().startswith(b"OK")
+        return (self._line().strip() or self._line()).startswith(b"OK")
 
     def _line(self) -> bytes:
         while b"\n" not in self._text:

@@ -6,7 +6,6 @@ import queue
 import threading
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import Any
 
@@ -41,7 +40,9 @@ class SeedLinkFeed:
     server is asked for a sign of life, and after as long again the connection counts as dead.
     """
 
-    def __init__(self, address: str, patterns: Sequence[str] = (), quiet_s: float = 15.0, retry_s: float = 0.25) -> None:
+    def __init__(
+        self, address: str, patterns: Sequence[str] = (), quiet_s: float = 15.0, retry_s: float = 0.25
+    ) -> None:
         self._address = parse_address(address)
         self.name = "{}:{}".format(*self._address)
         self._selectors = selectors_by_station(patterns or ["*"])
@@ -111,23 +112,19 @@ class SeedLinkFeed:
             self._said.add(news)
             log.warning("The SeedLink server %s %s.", self.name, news)
 
-    def _subscribe(self, connection: Connection) -> None:
-        """Wildcards come first, so that a station's own sequence number has the last word."""
-        connection.hello()
-        wild = {name: own for name, own in self._selectors.items() if "*" in name or "?" in name}
-        requests = wild | self._selectors
-        for station in self._following:
-            matching = [own for name, own in wild.items() if fnmatchcase(station, name)]
-            if matching and station not in requests:
-                requests[station] = matching[0]
+    def _actions(self, station: str) -> list[str]:
+        by_number = [f"DATA {self._following[station]:06X}"] if station in self._following else []
         by_time = [] if self._since is None or not math.isfinite(self._since) else [f"TIME {time_text(self._since)}"]
-        refused = []
-        for station, selectors in requests.items():
-            by_number = [f"DATA {self._following[station]:06X}"] if station in self._following else []
-            if not connection.subscribe(station, selectors, [*by_number, *by_time, "DATA"]):
-                refused.append(station)
-        if len(refused) == len(requests):
+        return [*by_number, *by_time, "DATA"]
+
+    def _subscribe(self, connection: Connection) -> None:
+        connection.hello()
+        taken = set(connection.subscribe(self._selectors, self._actions, list(self._following)))
+        if not taken:
             raise ConnectionError("it has none of the stations")
+        if connection.refuses_times:
+            self._say("does not allow time windows, so stations without a sequence number start from now")
+        refused = [station for station in self._selectors if station not in taken]
         if refused:
             self._say(f"does not have {', '.join(refused[:20])}{', ...' * (len(refused) > 20)}")
         connection.send("END")

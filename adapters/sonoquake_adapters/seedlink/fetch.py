@@ -22,7 +22,9 @@ class SeedLinkFetch:
         packets: list[Packet] = []
         with closing(Connection(self._address, self._quiet_s)) as connection:
             connection.hello()
-            if not sum(connection.subscribe(station, selectors, window) for station, selectors in stations.items()):
+            if not connection.subscribe(stations, lambda _: window):
+                if connection.refuses_times:
+                    raise PermissionError("the SeedLink server {}:{} does not allow time windows".format(*self._address))
                 return []
             connection.send("END")
             with suppress(TimeoutError):

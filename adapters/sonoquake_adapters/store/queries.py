@@ -125,7 +125,9 @@ class Queries(Database):
         found = (self.event(row.id) for row in self.summaries(start, end, filters, order, limit, offset))
         return [event for event in found if event]
 
-    def iter_events(self, start: float | None = None, end: float | None = None, filters: Filters = None) -> Iterator[Event]:
+    def iter_events(
+        self, start: float | None = None, end: float | None = None, filters: Filters = None
+    ) -> Iterator[Event]:
         """In order of time, with flat memory."""
         where, values = _where(None, end, filters)
         return (from_json(Event, body) for body in self._paged("events e", _BODY, where, values, start))
@@ -186,6 +188,10 @@ class Queries(Database):
         values = [_span(since, None)[0], *([] if event_id is None else [event_id])]
         rows = self._rows(f"SELECT body FROM reviews WHERE {where} ORDER BY seq", values)
         return [from_json(Review, body) for (body,) in rows]
+
+    def review_count(self) -> int:
+        """Undos count too, so the number only grows."""
+        return self._one("SELECT count(*) FROM reviews")
 
     def iter_picks(self, start: float | None = None, end: float | None = None) -> Iterator[Pick]:
         """In order of time, with flat memory."""

@@ -80,7 +80,9 @@ class Results(Queries):
 
     def _append_origin(self, db: sqlite3.Connection, event: Event) -> None:
         if event.origin:
-            db.execute("INSERT OR IGNORE INTO origins VALUES (?, ?, ?)", [event.id, event.origin.id, to_json(event.origin)])
+            db.execute(
+                "INSERT OR IGNORE INTO origins VALUES (?, ?, ?)", [event.id, event.origin.id, to_json(event.origin)]
+            )
 
     def _show(self, db: sqlite3.Connection, event: Event, status: str, review: int | None = None) -> None:
         """Make this the event that lists and searches see."""

@@ -49,7 +49,14 @@ class Store(Results):
                 self._append_origin(db, result)
             db.execute(
                 "INSERT INTO reviews (event_id, time, action, undone, body, result) VALUES (?, ?, ?, ?, ?, ?)",
-                [review.event_id, review.time, review.action, review.action == "undo", body, result and to_json(result)],
+                [
+                    review.event_id,
+                    review.time,
+                    review.action,
+                    review.action == "undo",
+                    body,
+                    result and to_json(result),
+                ],
             )
             was = self.event(review.event_id)
             event, shown = self._settle(db, review.event_id)
@@ -113,7 +120,9 @@ class Store(Results):
     def examples(self, event_id: str | None = None) -> list[Example]:
         where, values = ("1", []) if event_id is None else ("event_id = ?", [event_id])
         examples = []
-        for body, packed in self._rows(f"SELECT body, samples FROM examples WHERE {where} ORDER BY event_id, seed_id", values):
+        for body, packed in self._rows(
+            f"SELECT body, samples FROM examples WHERE {where} ORDER BY event_id, seed_id", values
+        ):
             example = from_json(Example, body)
             samples = np.frombuffer(zlib.decompress(packed), "<f4").astype(np.float32)
             window = replace(example.window, samples=samples.reshape(len(example.window.channels), -1))

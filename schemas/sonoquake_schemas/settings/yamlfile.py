@@ -32,7 +32,9 @@ def read_yaml(path: Path) -> tuple[Any, Lines]:
             raise _too_deep(path) from None
         hint = "; put quotes round a name that starts with *" if re.search(r"^\s*\*", text, re.MULTILINE) else ""
         hint = "; write a path with / or in single quotes" if "escape" in cause or "hexdecimal" in cause else hint
-        raise InputError(f"{path}{f', line {mark.line + 1}' if mark else ''}: not valid YAML ({cause}){hint}.") from None
+        raise InputError(
+            f"{path}{f', line {mark.line + 1}' if mark else ''}: not valid YAML ({cause}){hint}."
+        ) from None
     if len(documents) > 1:
         raise InputError(f"{path}, line {documents[1].start_mark.line + 1}: a second YAML document starts here.")
     builder = _Builder(path)

@@ -128,7 +128,9 @@ def _check_classes(rows: list[Row], labels: list[LabelRow]) -> None:
     for names in spellings.values():
         if len(names) > 1:
             listed = " and ".join(f"{name!r} (line {line})" for name, line in names.items())
-            log.warning("%s: the classes %s differ only in case or spaces, and are kept apart.", rows[0].table.path, listed)
+            log.warning(
+                "%s: the classes %s differ only in case or spaces, and are kept apart.", rows[0].table.path, listed
+            )
 
 
 def read_velocity(path: str | Path, vp_vs: float = 1.73) -> tuple[Layer, ...]:
