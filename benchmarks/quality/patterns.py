@@ -30,8 +30,8 @@ NEAR_S = 10.0  # the catalogue's times are those of the network's trigger
 def measure() -> Iterator[Figure]:
     folder = DATA / "montserrat"
     training, test = (_with_onsets(folder / name) for name in ("train.csv", "test.csv"))
-    for method, aim in AIMS.items():
-        for preset in ("default", "paper"):
+    for preset in ("default", "paper"):
+        for method, aim in AIMS.items():
             model = train(training, method, {"preset": preset})
             with tempfile.TemporaryDirectory() as scratch:
                 write_verdicts(Path(scratch) / "verdicts.csv", classify_events(model, test))

@@ -36,6 +36,7 @@ def test_events_are_found_and_named_up_to_the_end_of_the_data(name):
     assert onsets(triggers) == pytest.approx([60, 130, 230, 310], abs=2)
     assert [trigger.verdict.label for trigger in triggers] == ["sharp", "truck", "slow", "sharp"]
     assert triggers[0].verdict.model_id == context.model.id
+    assert context.model.combine([triggers[0].verdict]).novelty == pytest.approx(triggers[0].verdict.novelty)
     assert detect(name, context, block=37) == triggers
 
 

@@ -172,10 +172,7 @@ class PatternDetector(Bank):
     def _published(self, verdict: Verdict) -> Verdict | None:
         """The calibrated verdict if the patterns are the whole model. Any other model is left to judge the trigger."""
         model = self.context.model
-        if not model or model.classifier is not self.knowledge:
-            return None
-        calibrated = replace(model.combine([verdict]), evidence=verdict.evidence)
-        return replace(calibrated, label=UNKNOWN) if verdict.label == UNKNOWN else calibrated
+        return model.calibrated(verdict) if model and model.classifier is self.knowledge else None
 
 
 class SonogramDetector(PatternDetector):

@@ -147,7 +147,8 @@ class PatternClassifier(LikenessClassifier):
         return replace(verdict, label=UNKNOWN)
 
     def combine(self, verdicts: Sequence[Verdict]) -> Verdict:
-        return self._alone(super().combine(verdicts), 1 - min(verdict.novelty or 0.0 for verdict in verdicts))
+        fits = [verdict.probability if verdict.novelty is None else 1 - verdict.novelty for verdict in verdicts]
+        return self._alone(super().combine(verdicts), max(fits))
 
     def _alone(self, verdict: Verdict, fit: float) -> Verdict:
         """A single class has no rival to be weighed against, so the best fit stands in for its probability."""
