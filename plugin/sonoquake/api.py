@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from sonoquake.engine.offline import run_engine
 from sonoquake.learning import training
 from sonoquake.learning.model import Model
+from sonoquake.learning.verdicts import classify_events
 from sonoquake.service.setup import build_engine, load_model, read_setup
 from sonoquake_adapters.examples import load_examples, windows_from
 from sonoquake_adapters.files import packets_from
@@ -79,15 +80,7 @@ def load(path: File) -> Model:
 
 def classify(stream: Stream, model: Model) -> Verdict:
     """The verdict on the one event that a stream holds, from all its sensors."""
-    verdicts, refusals = [], []
-    for window in _windows(stream):
-        try:
-            verdicts.append(model.classify(window))
-        except InputError as error:
-            refusals.append(error)
-    if not verdicts:
-        raise refusals[0]
-    return model.combine(verdicts)
+    return classify_events(model, [Example("in the stream", "", window) for window in _windows(stream)]).popitem()[1]
 
 
 def _windows(stream: Stream) -> list[Window]:

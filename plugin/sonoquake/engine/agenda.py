@@ -59,7 +59,8 @@ class Agenda:
         known = [pick for pick in sensor.picks if detection.time - KNOWN_PICKS_S <= pick.time <= task.due]
         picks = picker.pick(window, detection, task.look, known)
         undecided = isinstance(picks, Undecided)
-        if task.look == 0 and detection.verdict and not any(pick.phase == "P" for pick in picks):
+        recognised = detection.verdict or "template" in detection.details
+        if task.look == 0 and recognised and not any(pick.phase == "P" for pick in picks):
             picks = self._pick_at_detection(window, detection, known)
         if (picks or task.look or undecided) and task.look + 1 < len(picker.looks_s):
             self._schedule_look(track, detection, task.look + 1)
@@ -95,4 +96,4 @@ class Agenda:
         return self._classing.submit(window, pick, task.detection, self._known_at(track, task)) if window else []
 
     def _known_at(self, track: Track, task: Task) -> float:
-        return track.sensor.certain_at(track.run, task.due) + track.delay_s
+        return track.sensor.certain_at(track.channel, track.run, task.due) + track.delay_s

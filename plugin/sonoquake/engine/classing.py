@@ -25,7 +25,7 @@ MAX_WAITING_BYTES = 128 * 2**20
 def verdict_on(model: Model, window: Window, onset: float) -> Verdict | None:
     """The verdict on a trigger; none for a window that is too short or holds no signal."""
     try:
-        return model.screen(window, onset) or model.classify(window, onset)
+        return model.classify(window, onset)
     except InputError:
         return None
 

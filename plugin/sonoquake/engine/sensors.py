@@ -69,11 +69,11 @@ class Sensor:
         waits = [channel.awaited(time, lead_time) for channel in self.horizontals]
         return min([time, *(wait for wait in waits if wait is not None)])
 
-    def certain_at(self, run: Run, time: float) -> float:
+    def certain_at(self, channel: Channel, run: Run, time: float) -> float:
         """The data time by which work due at `time` is surely done, whatever had to be waited for."""
         holes = [run.start_time]
-        for channel in self.channels:
-            for other in channel.runs:
+        for used in [channel, *self.horizontals] if channel is self.vertical else [channel]:
+            for other in used.runs:
                 holes += [other.grid.time(first) for first, _ in other.bridged[-8:]]
                 holes.append(other.sound_time)
         return max([time, *(hole + self._max_lateness_s + 1 for hole in holes if hole < time)])

@@ -41,11 +41,13 @@ class Ticks:
         self._settings, self._stage, self._buffers, self._new_network = settings, stage, buffers, new_network
         self._watches = [_Watch(watcher) for watcher in watchers]
         self._queue: list[tuple[float, str, int, Change]] = []
+        self._queued_ids: set[str] = set()
         self._numbers = itertools.count()
 
     def queue(self, changes: Iterable[Change]) -> None:
         for change in changes:
             heapq.heappush(self._queue, (change.at, change.item.id, next(self._numbers), change))
+            self._queued_ids.add(change.item.id)
 
     def advance(self, clock: float) -> list[Change]:
         """Run every tick up to `clock` that has work."""
@@ -72,6 +74,7 @@ class Ticks:
             watch.due = -math.inf
         self.now, self.network = -math.inf, self._new_network()
         self._queue.clear()
+        self._queued_ids.clear()
         return changes
 
     def _next_tick(self, clock: float) -> float:
@@ -91,6 +94,7 @@ class Ticks:
         inputs = []
         while self._queue and self._queue[0][0] <= now:
             inputs.append(heapq.heappop(self._queue)[3])
+            self._queued_ids.discard(inputs[-1].item.id)
         picks = [c.item for c in inputs if isinstance(c.item, Pick) and c.action == "add"]
         seen = [c.item for c in inputs if isinstance(c.item, StationEvent)]
         changes: list[Change] = []
@@ -100,6 +104,8 @@ class Ticks:
             )
         for watch in self._watches:
             watch.changes += inputs + changes
+        # An onset that both a search and the station find ends as the station has it, whichever is reported first.
+        changes = [change for change in changes if change.item.id not in self._queued_ids]
         for watch in self._watches:
             period_s = watch.watcher.period_s
             if watch.due <= now - 1:

@@ -11,10 +11,12 @@ from functools import partial
 from typing import Any
 
 from sonoquake.engine.views import Watcher
+from sonoquake.learning.families import FamilyWatcher
 from sonoquake.service.couriers import Couriers
 from sonoquake.service.overload import Overload
 from sonoquake.service.pacing import Pacer
 from sonoquake.service.resume import Position, Resumption
+from sonoquake.service.retraining import Retrainer
 from sonoquake.service.setup import build_engine, keep_settings, load_model
 from sonoquake_adapters.inventory import warn_of_missing_metadata
 from sonoquake_adapters.ports import Host, Setup
@@ -76,12 +78,13 @@ class _Session:
         self._setup, self._host, self._store, self._couriers = setup, host, store, couriers
         self._stop, self._announce = stop, announce
         settings = setup.settings
-        self._engine = engine = build_engine(setup, load_model(settings), self._watchers())
-        engine.stage.habits = store.get("habits", {}).get(self._habit_key(), {})
         keep_settings(store, settings)
+        self._retrainer = Retrainer(setup, store, host.fetch)
+        self._position = Position.stored(store)
+        self._engine = engine = build_engine(setup, self._retrainer.model, self._watchers())
+        engine.stage.habits = store.get("habits", {}).get(self._habit_key(), {})
         self._overload = Overload(engine)
         self._checked: set[str] = set()
-        self._position = Position.stored(store)
         self._resumption = Resumption(self._position, store, engine) if self._position else None
         self._habits_at = self._position.clock if self._position else -math.inf
         self._follower = None
@@ -129,11 +132,16 @@ class _Session:
             self._commit([], self._next_position(every_s=0))
             return following
         finally:
+            self._retrainer.close()
             if feed:
                 feed.close()
 
     def _watchers(self) -> Sequence[Watcher]:
-        return []
+        families = FamilyWatcher(self._setup.settings)
+        if position := self._position:
+            known = self._store.iter_station_events(position.since - families.memory_s, position.since)
+            families.take(position.since, known)
+        return [families]
 
     def _sifted(self, changes: list[Change]) -> list[Change]:
         if self._resumption and self._resumption.over:
@@ -206,11 +214,13 @@ class _Session:
             return result
 
     def _chores(self) -> Setup | None:
-        """Look at the metadata of new channels, and for a new set-up."""
+        """Look at the metadata of new channels, and for a new model or set-up."""
         new = {name: pair[0].newest for name, pair in self._engine.stage.channels.items() if name not in self._checked}
         self._checked.update(new)
         warn_of_missing_metadata(self._setup.stations, {name: [(time, time)] for name, time in new.items()})
         try:
+            if model := self._retrainer.poll():
+                self._engine.stage.classing.model = model
             setup = self._host.metadata.reload() if self._host.metadata else None
             if setup:
                 build_engine(setup, load_model(setup.settings))

@@ -24,7 +24,7 @@ from sonoquake_schemas.atomic import make_folder
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.ids import digest
 from sonoquake_schemas.quakeml import write_quakeml
-from sonoquake_schemas.records import Change
+from sonoquake_schemas.records import Change, Notice
 from sonoquake_schemas.settings import Settings
 from sonoquake_schemas.tables import write_events, write_picks, write_table
 
@@ -60,6 +60,8 @@ def scan(
         for outcome in outcomes:
             work.keep(outcome)
             progress(work.share_done())
+        if model:
+            _report_families(store, setup.settings, archive.end)
         write_catalogue(store, setup.settings, folder)
         work.write_channels(folder / "channels.csv")
 
@@ -68,6 +70,15 @@ def write_catalogue(store: Store, settings: Settings, folder: Path) -> None:
     write_events(folder / "events.csv", store.iter_events())
     write_picks(folder / "picks.csv", store.iter_picks(), store.iter_events())
     write_quakeml(folder / "events.xml", store.iter_events(), settings)
+
+
+def _report_families(store: Store, settings: Settings, end: float) -> None:
+    """Families of unknown events grow over days, so they are sought once all chunks are in."""
+    from sonoquake.learning.families import FamilyWatcher
+
+    for change in store.commit(FamilyWatcher(settings).take(end, store.iter_station_events())):
+        if isinstance(change.item, Notice) and change.action == "add":
+            log.warning("%s", change.item.text)
 
 
 class _Work:

@@ -54,6 +54,8 @@ def build_engine(setup: Setup, model: Model | None, watchers: Sequence[Watcher] 
 def keep_settings(store: Store, settings: Settings) -> None:
     """Let the review page and the bulletin work as the run did. The hosts' sections may hold passwords, and stay out."""
     values = settings.model_dump(mode="json", exclude_defaults=True, exclude={"seiscomp", "earthworm"})
+    if settings.learning.labels:
+        values["learning"]["labels"] = os.path.abspath(settings.learning.labels)
     store.put("settings", values | {name: os.path.abspath(values[name]) for name in _FILES if name in values})
     store.put("class_types", settings.class_types)
 
