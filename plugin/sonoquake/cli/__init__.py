@@ -17,10 +17,14 @@ COMMANDS = (
     "methods",
     "train",
     "classify",
+    "model",
+    "examples",
     "cluster",
     "seiscomp",
     "doctor",
     "compare",
+    "beam",
+    "evaluate",
     # one name a line
 )
 

@@ -44,6 +44,14 @@ class Calibration:
         scale = float(np.mean(values[count // 2 :] - values[count // 2 - 1]))
         return float(values[-1] + scale * np.log(1 / (rate * (count + 1))))
 
+    def doubt(self, novelty: float | None, rate: float) -> float | None:
+        """The belief that an event is of no class: a half at the threshold, and never certain. None if not known."""
+        limit = self.threshold(rate)
+        if novelty is None or not np.isfinite(limit):
+            return None
+        width = max(self.novelties[-1 - len(self.novelties) // 6] - self.novelties[len(self.novelties) // 2], 1e-6)
+        return float(0.5 + 0.45 * np.tanh((novelty - limit) / (2 * width)))
+
 
 def softmax(logits: NDArray[Any]) -> NDArray[np.float64]:
     shares = np.exp(logits - np.max(logits, axis=-1, keepdims=True))

@@ -29,19 +29,25 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _VERSION = 1
+_UNKNOWN_RATE = 0.02
+_ONE_EXAMPLE = 2 / 3  # Laplace's rule of succession, after one case
 _SUMMARY = ("probability", "probabilities", "weight", "novelty")
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Classifies windows. It cannot be changed: `with_settings` gives a copy with other priors and unknown rate."""
+    """Classifies windows. It cannot be changed: `with_settings` gives a copy with other priors and unknown rate.
+
+    A verdict's `probabilities` hold if the event is of one of the classes. Its `probability` is that of its label:
+    for `unknown`, and in a model of one class, it comes from how far the novelty lies from its limit.
+    """
 
     classifier: Classifier
     card: dict[str, Any] = field(default_factory=dict)
     station: Calibration = field(default_factory=Calibration)
     event: Calibration = field(default_factory=Calibration)
     id: str = ""
-    unknown_rate: float = 0.02
+    unknown_rate: float = _UNKNOWN_RATE
     priors: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -156,9 +162,13 @@ class Model:
         priors = np.array([max(self.priors.get(label, 1.0), FLOOR) for label in self.classes])
         more = {"weight": raw.weight, "novelty": raw.novelty, "evidence": raw.evidence, "model_id": self.id}
         verdict = verdict_from(self.classes, calibration.probabilities(scores, priors), **more)
-        novel = raw.novelty is not None and raw.novelty > calibration.threshold(self.unknown_rate)
-        unknown = self.unknown_rate > 0 and (novel or raw.label == UNKNOWN)
-        return replace(verdict, label=UNKNOWN) if unknown else verdict
+        doubt = calibration.doubt(raw.novelty, self.unknown_rate or _UNKNOWN_RATE)
+        if self.unknown_rate > 0 and (raw.label == UNKNOWN or (doubt or 0.0) > 0.5):
+            return replace(verdict, label=UNKNOWN, probability=max(doubt or 0.0, 0.5))
+        if len(self.classes) > 1:
+            return verdict
+        own = raw.probability if raw.probability < 1 else _ONE_EXAMPLE
+        return replace(verdict, probability=own if doubt is None else 1 - doubt)
 
 
 def verdict_summary(verdict: Verdict) -> dict[str, Any]:

@@ -98,7 +98,7 @@ def _calibrate(classifier: Classifier, held_out: Sequence[tuple[str, str, Verdic
 
 def _cautions(classifier: Classifier, held_out: int) -> list[str]:
     if len(classifier.classes) == 1:
-        return ["With one class its probability is always 1: the verdict says only whether an event is like it."]
+        return ["With one class, a verdict says only whether an event is like it, and its probability is rough."]
     if held_out < _ENOUGH_EVENTS:
         return [f"Only {held_out} events could be held out, so the probabilities and the unknown rate are rough."]
     return []
