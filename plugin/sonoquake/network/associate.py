@@ -39,7 +39,7 @@ class Associator:
         self.solver = Solver(settings, sites, pool, travel)
         self.touched: dict[int, Candidate] = {}
         self.candidates: dict[int, Candidate] = {}
-        self._least, self._sites, self._pool, self._travel = settings.min_score, sites, pool, travel
+        self._least, self._sites, self._pool, self._travel = self.solver.least, sites, pool, travel
         self._shelves: dict[int, list[Candidate]] = defaultdict(list)
         self._count = 0
 
@@ -64,12 +64,12 @@ class Associator:
         if better:
             self._assign(candidate, better)
         else:
-            self._drop(candidate, None)
+            self.drop(candidate)
 
     def reconsider(self, candidate: Candidate, now: float) -> None:
         """As `improve`, but a candidate that is poorly constrained is also searched for afresh."""
         picks = candidate.solution.picks
-        if _is_loose(candidate) or picks[:, c.PHASE].mean() < 0.2:
+        if _is_loose(candidate) or picks[:, c.PHASE].mean() < 0.2 or candidate.solution.looks_distant:
             anchor = int(picks[picks[:, c.AS_P].argmax(), c.SERIAL])
             if anchor in self._pool.picks:
                 self._found(anchor, [candidate], now)
@@ -123,7 +123,7 @@ class Associator:
                 self._assign(loser, rest)
         winner = emptied[0] if emptied else self._new(solution)
         for loser in emptied[1:]:
-            self._drop(loser, winner)
+            self.drop(loser, winner)
         self._assign(winner, solution)
         return True
 
@@ -143,7 +143,7 @@ class Associator:
             self._set_owner(solution.picks, candidate.number)
         candidate.solution = solution
 
-    def _drop(self, candidate: Candidate, heir: Candidate | None) -> None:
+    def drop(self, candidate: Candidate, heir: Candidate | None = None) -> None:
         self._release(candidate)
         candidate.gone, candidate.heir = True, heir
         self.touched[candidate.number] = self.candidates.pop(candidate.number)

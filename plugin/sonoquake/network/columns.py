@@ -5,9 +5,9 @@ X, Y, Z, SENSOR_KM, CORRECTION = range(5)
 SITE_COLUMNS = 6
 
 # A pick. AS_P, AS_S and AS_DISTANT are the log of its rarity in that part, in seconds; SIGMA is its time's error.
-# OWNER is the number of the event that holds it as PHASE, or FREE.
-TIME, SITE, AS_P, AS_S, AS_DISTANT, SIGMA, OWNER, PHASE, SERIAL = range(9)
-PICK_COLUMNS = 9
+# SIZE is the log10 of its ground speed, or NaN. OWNER is the number of the event that holds it as PHASE, or FREE.
+TIME, SITE, AS_P, AS_S, AS_DISTANT, SIGMA, SIZE, OWNER, PHASE, SERIAL = range(10)
+PICK_COLUMNS = 10
 FREE, BARRED = 0, -1
 NEVER = -50.0
 """The rarity of a pick in a part that it cannot take."""
@@ -17,10 +17,9 @@ LATITUDE, LONGITUDE, DEPTH, ORIGIN_TIME, EASTWARD, NORTHWARD = range(6)
 SOURCE_COLUMNS = 6
 
 # The limits of a search. SPACING is that of the stations there. A phase is overdue LAG after its predicted time.
-REACH, TOP, BOTTOM, USUAL_DEPTH, SPACING, MODEL_ERROR, LAG = range(7)
-LIMIT_COLUMNS = 8
+REACH, TOP, BOTTOM, USUAL_DEPTH, SPACING, SITE_ERROR, MODEL_ERROR, LAG = range(8)
 
-S_ERROR = 1.6
+S_ERROR = 2.0
 """How much less certain an S time is than a P time."""
 MISSED = (-1.3, -0.6)
 """The log of the chance that a working station within an event's range has no P, and no S."""

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from sonoquake.engine.views import Waveforms
 from sonoquake.network.knowledge import read_knowledge
-from sonoquake.network.magnitude import Scales
+from sonoquake.network.magnitude import DERIVATIVES, Scales
 from sonoquake.network.phase_rules import PhaseRules
-from sonoquake.network.pool import Pool
+from sonoquake.network.pool import Pool, Rates
 from sonoquake.network.sites import Sites
 from sonoquake.network.traveltime import TravelTimes
 from sonoquake.pickers.base import Picker
-from sonoquake_schemas.records import StationEvent
+from sonoquake_schemas.records import Pick, StationEvent
 from sonoquake_schemas.settings import Settings
 from sonoquake_schemas.stations import Layer, Stations
 
@@ -31,6 +32,7 @@ class Context:
         self.travel = TravelTimes(layers, settings.vp_vs)
         self.sites = Sites(settings, stations, waveforms)
         self.pool = Pool(settings.network.time_error_s)
+        self.rates = Rates()
         self.knowledge = read_knowledge(settings.network.knowledge)
         self.rules = PhaseRules(settings)
         self.scales = Scales(settings)
@@ -38,3 +40,11 @@ class Context:
         self.model: Model | None = None
         self.now = 0.0
         self.ended = False
+
+    def enter(self, pick: Pick, site: int, rarity: float, sure: bool = False) -> int:
+        """Puts a pick into the pool, and returns its serial number."""
+        channel, size = self.stations.channel(pick.seed_id, pick.time), math.nan
+        if channel and channel.sensitivity and pick.amplitude and pick.period_s and channel.unit in DERIVATIVES:
+            to_speed = (pick.period_s / math.tau) ** (DERIVATIVES[channel.unit] - 1)
+            size = math.log10(abs(pick.amplitude / channel.sensitivity) * to_speed)
+        return self.pool.add(pick, site, rarity, size, self.now, sure)

@@ -20,6 +20,8 @@ Rows = NDArray[np.int64]
 
 GATE = 4.0
 """A pick fits within this many standard errors."""
+_SPREADING, _S_OVER_P, _SCATTER = 1.45, 0.45, 0.45  # in log10 of the amplitude
+_AGREEMENT, _DISAGREEMENT = 0.6, -3.0  # the most and the least that one station's amplitude adds
 _HOPELESS = 25.0  # stations farther out are ignored once the sum has fallen this far
 
 
@@ -98,6 +100,34 @@ def gather(
 
 
 @kernel
+def _amplitudes_agree(source: Array, chosen: Array, sites: Array) -> float:
+    """The log of the likelihood ratio of the stations' amplitudes, which one source makes alike but for distance."""
+    frame, sizes, count = frame_at(source[c.LATITUDE], source[c.LONGITUDE]), np.empty(len(chosen)), 0
+    for row in range(len(chosen)):
+        site = int(chosen[row, c.SITE])
+        distance = offset_km(frame, sites[site, c.X], sites[site, c.Y], sites[site, c.Z])[2]
+        path2 = distance**2 + (source[c.DEPTH] - sites[site, c.SENSOR_KM]) ** 2 + 1
+        size = chosen[row, c.SIZE] + _SPREADING * math.log10(path2) / 2 - _S_OVER_P * chosen[row, c.PHASE]
+        if math.isnan(size):
+            continue
+        if count and chosen[row - 1, c.SITE] == site and not math.isnan(chosen[row - 1, c.SIZE]):
+            sizes[count - 1] = (sizes[count - 1] + size) / 2
+        else:
+            sizes[count], count = size, count + 1
+    centre, least = 0.0, np.inf
+    for one in sizes[: min(count, 20)]:
+        spread = 0.0
+        for other in sizes[:count]:
+            spread += abs(other - one)
+        if spread < least:
+            centre, least = one, spread
+    total = -_AGREEMENT if count else 0.0
+    for size in sizes[:count]:
+        total += max(_AGREEMENT - ((size - centre) / _SCATTER) ** 2 / 2, _DISAGREEMENT)
+    return total
+
+
+@kernel
 def refine(
     source: Array, picks: Array, usable: Flags, sites: Array, alive: Flags, layers: Array, table: Array,
     limits: Array, now: float, widen: float,
@@ -112,7 +142,7 @@ def refine(
         chosen, rows, score = gather(source, picks, usable, sites, alive, layers, table, limits, now, 1.0)
         if before == (len(rows), rows.sum()):
             break
-    return chosen, rows, score
+    return chosen, rows, score + _amplitudes_agree(source, chosen, sites)
 
 
 @kernel

@@ -12,11 +12,13 @@ from sonoquake.network.geodesy import frame_at, moved, offset_km
 from sonoquake.network.traveltime import Array, first_arrival
 from sonoquake.signal.compiled import kernel
 
-RESIDUAL, DISTANCE, EAST, NORTH, WEIGHT, TAKEOFF, ERROR = range(7)
-"""The columns of a fit, which has a row for each pick. East and north lead from the source to the station."""
-FIT_COLUMNS = 7
+RESIDUAL, DISTANCE, EAST, NORTH, WEIGHT, OUTWARD, DOWNWARD, ERROR = range(8)
+"""The columns of a fit, which has a row for each pick. East and north lead from the source to the station,
+and outward and downward are the derivatives of the travel time."""
+FIT_COLUMNS = 8
 
 _FREEDOM = 4.0
+_LONGEST_STEP_KM = 100.0
 _LOOSE_KM = 300.0  # keeps an epicentre finite along a direction that no pick constrains
 
 
@@ -43,7 +45,7 @@ def _depth_range(limits: Array) -> float:
 
 
 @kernel
-def _linearise(
+def linearise(
     source: Array, picks: Array, sites: Array, layers: Array, limits: Array, fit: Array, normal: Array
 ) -> float:
     """Fills in the fit and the normal equations for east, north, down and time. Returns the summed misfit."""
@@ -61,19 +63,24 @@ def _linearise(
         total += misfit(deviations)
         fit[row, RESIDUAL], fit[row, DISTANCE], fit[row, EAST], fit[row, NORTH] = residual, distance, east, north
         fit[row, WEIGHT] = 1 / (1 + deviations**2 / _FREEDOM)
-        fit[row, TAKEOFF] = math.degrees(math.atan2(outward, -downward))
+        fit[row, OUTWARD], fit[row, DOWNWARD] = outward, downward
         inward = -outward / max(distance, 1e-6)
         terms = (inward * east, inward * north, downward, 1.0, residual)
         weight = fit[row, WEIGHT] * (_FREEDOM + 1) / _FREEDOM / fit[row, ERROR] ** 2
         for i in range(4):
             for j in range(5):
                 normal[i, j] += weight * terms[i] * terms[j]
+    add_priors(normal, depth, limits)
+    return total
+
+
+@kernel
+def add_priors(normal: Array, depth: float, limits: Array) -> None:
     pull = 2 / (_depth_range(limits) ** 2 + (depth - limits[c.USUAL_DEPTH]) ** 2)
-    normal[2, 2] += pull
+    normal[2, 2] += pull if limits[c.TOP] < limits[c.BOTTOM] else 1e12
     normal[2, 4] += pull * (limits[c.USUAL_DEPTH] - depth)
     normal[0, 0] += _LOOSE_KM**-2
     normal[1, 1] += _LOOSE_KM**-2
-    return total
 
 
 @kernel
@@ -91,36 +98,48 @@ def eliminate(system: Array) -> None:
 
 
 @kernel
-def locate(source: Array, picks: Array, sites: Array, layers: Array, limits: Array) -> tuple[Array, Array, float]:
-    """Moves `source` to the nearest minimum. Returns the fit, the normal equations and the summed misfit."""
+def bounded_step(normal: Array, depth: float, limits: Array, damping: float) -> Array:
+    """The solved normal equations. Where the depth would leave its limits, the rest is solved for the limit."""
+    step = normal.copy()
+    for i in range(3):
+        step[i, i] += damping * (normal[0, 0] + normal[1, 1])
+    free = step.copy()
+    eliminate(free)
+    down = min(max(depth + free[2, 4], limits[c.TOP]), limits[c.BOTTOM]) - depth
+    step[2, 2], step[2, 4] = 1e12, 1e12 * down
+    eliminate(step)
+    step[2, 4] = down
+    return step
+
+
+@kernel
+def stepped(source: Array, step: Array) -> Array:
+    trial, frame = source.copy(), frame_at(source[c.LATITUDE], source[c.LONGITUDE])
+    share = min(_LONGEST_STEP_KM / math.sqrt(step[0, 4] ** 2 + step[1, 4] ** 2 + 1e-9), 1.0)
+    trial[c.LATITUDE], trial[c.LONGITUDE] = moved(frame, share * step[0, 4], share * step[1, 4])
+    trial[c.DEPTH] += share * step[2, 4]
+    trial[c.ORIGIN_TIME] += share * step[3, 4]
+    return trial
+
+
+@kernel
+def locate(source: Array, picks: Array, sites: Array, layers: Array, limits: Array) -> tuple[Array, float]:
+    """Moves `source` to the nearest minimum. Returns the fit and the summed misfit."""
     fit, normal = np.zeros((len(picks), FIT_COLUMNS)), np.zeros((4, 5))
     source[c.DEPTH] = min(max(source[c.DEPTH], limits[c.TOP]), limits[c.BOTTOM])
-    best = _linearise(source, picks, sites, layers, limits, fit, normal)
-    damping = 1e-4
-    for _ in range(30):
-        step = normal.copy()
-        for i in range(3):
-            step[i, i] += damping * (normal[0, 0] + normal[1, 1])
-        free = step.copy()
-        eliminate(free)
-        down = min(max(source[c.DEPTH] + free[2, 4], limits[c.TOP]), limits[c.BOTTOM]) - source[c.DEPTH]
-        step[2, 2], step[2, 4] = 1e12, 1e12 * down  # the others are solved for the depth that the limits allow
-        eliminate(step)
-        length = math.sqrt(step[0, 4] ** 2 + step[1, 4] ** 2 + down**2)
-        if length < 0.005 and abs(step[3, 4]) < 0.001:
+    best, damping = linearise(source, picks, sites, layers, limits, fit, normal), 1e-4
+    for _ in range(20):
+        step = bounded_step(normal, source[c.DEPTH], limits, damping)
+        if step[0, 4] ** 2 + step[1, 4] ** 2 + step[2, 4] ** 2 < 0.02**2 and abs(step[3, 4]) < 0.004:
             break
-        trial, trial_fit, trial_normal = source.copy(), fit.copy(), normal.copy()
-        frame = frame_at(source[c.LATITUDE], source[c.LONGITUDE])
-        trial[c.LATITUDE], trial[c.LONGITUDE] = moved(frame, step[0, 4], step[1, 4])
-        trial[c.DEPTH] += down
-        trial[c.ORIGIN_TIME] += step[3, 4]
-        total = _linearise(trial, picks, sites, layers, limits, trial_fit, trial_normal) if length < 200 else np.inf
+        trial, trial_fit, trial_normal = stepped(source, step), fit.copy(), normal.copy()
+        total = linearise(trial, picks, sites, layers, limits, trial_fit, trial_normal)
         if total < best:
             gain, best, fit, normal, damping = best - total, total, trial_fit, trial_normal, damping / 5
             for i in range(4):
                 source[i] = trial[i]
-            if gain < 0.003:
+            if gain < 0.02:
                 break
         else:
-            damping = max(damping * 10, 1e-3)
-    return fit, normal, best
+            damping = max(damping * 10, 3e-3)
+    return fit, best

@@ -16,11 +16,10 @@ from sonoquake.network.verdicts import Decision
 from sonoquake_schemas import ids
 from sonoquake_schemas.records import Change, Pick, StationEvent
 
-_CLEAR_MARGIN = 4.0  # a candidate this far above the least score, and above its rival, is sent before it settles
+_CLEAR_MARGIN = 3.0  # a candidate this far above the least score, and above its rival, is sent before it settles
 _GROWTH, _PAUSE_S = 2.0, 8.0  # it is sent again when its picks have doubled, but no sooner than this
 _SETTLE_S = 9.0  # after the last predicted S
 _GATHER_S = 10.0  # how long one verdict or late pick waits for the next
-_SOUGHT_RARITY = 1.0  # an onset that was sought where it was expected is little evidence
 _LATER_PHASES_S = 150.0
 _SLOWEST_P_S_KM = 0.2
 
@@ -97,7 +96,9 @@ class Located:
         solution, event = report.candidate.solution, report.event
         if event:
             grown = len(solution.picks) >= _GROWTH * len(event.picks)
-            return grown and self._context.now >= report.sent_at + _PAUSE_S
+            return grown and report.sent_at + _PAUSE_S <= self._context.now < report.due - _PAUSE_S
+        if solution.looks_distant and not solution.distant:
+            return False
         return solution.score >= max(self._context.settings.network.min_score, solution.rival) + _CLEAR_MARGIN
 
     def _settles_at(self, solution: Solution) -> float:
@@ -117,10 +118,18 @@ class Located:
             if candidate.gone:
                 return
         decision = report.decision()
-        if not decision.vetoed and not candidate.solution.distant and context.settings.network.search_again:
-            self._search_again(report, decision)
-            if candidate.gone:
-                return
+        again = not decision.vetoed and not candidate.solution.distant and context.settings.network.search_again
+        sought = self._search_again(report, decision) if again else {}
+        least = context.settings.network.min_score - (_CLEAR_MARGIN / 2 if report.event else 0)
+        if not candidate.gone and candidate.solution.score < least:
+            self._associator.drop(candidate)
+        for serial, pick in sought.items():
+            if context.pool.owner(pick.id) > 0:
+                self._changes.append(Change("add", pick, context.now))
+            else:
+                context.pool.row(serial)[c.OWNER] = c.BARRED
+        if candidate.gone:
+            return
         self._associator.touched.pop(candidate.number, None)
         self._send(report, decision)
         del self._open[candidate.number]
@@ -128,8 +137,8 @@ class Located:
         if context.now < report.sizing.due < math.inf and not context.ended:
             self._wake(report, report.sizing.due)
 
-    def _search_again(self, report: Report, decision: Decision) -> None:
-        """S waits for the class where one of the model's classes has none."""
+    def _search_again(self, report: Report, decision: Decision) -> dict[int, Pick]:
+        """The new picks by serial number. S waits for the class where one of the model's classes has none."""
         context, candidate = self._context, report.candidate
         classes = context.model.classes if context.model and not decision.verdict and not context.ended else ()
         wants_s = all(context.rules.of_class(label).uses_s for label in classes)
@@ -137,15 +146,12 @@ class Located:
         found: dict[int, Pick] = {}
         for phase in sorted(phases - report.searched):
             for site, pick in self._research.picks(candidate.solution, phase, context.now):
-                found[context.pool.add(pick, site, _SOUGHT_RARITY, context.now, sure=True)] = pick
+                if (rarity := context.rates.rarity(pick, sought=True)) is not None:
+                    found[context.enter(pick, site, rarity, sure=True)] = pick
         report.searched |= phases
         if found:
             self._associator.improve(candidate, context.now)
-        for serial, pick in found.items():
-            if context.pool.owner(pick.id) > 0:
-                self._changes.append(Change("add", pick, context.now))
-            else:
-                context.pool.row(serial)[c.OWNER] = c.BARRED
+        return found
 
     def _send(self, report: Report, decision: Decision) -> None:
         now, solution = self._context.now, report.candidate.solution

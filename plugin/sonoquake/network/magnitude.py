@@ -24,7 +24,7 @@ MARGIN_S = 4.0
 """A window starts this long before the span that is measured, so that the simulation has settled."""
 
 _GAIN, _CORNER, _DAMPING = 2080.0, 2 * math.pi / 0.8, 0.7
-_DERIVATIVES = {"m": 0, "m/s": 1, "m/s**2": 2}
+DERIVATIVES = {"m": 0, "m/s": 1, "m/s**2": 2}
 _MD = {"a": -0.87, "b": 2.0, "c": 0.0035}
 
 
@@ -88,12 +88,12 @@ def wood_anderson(window: Window, start: float, stations: Stations) -> Amplitude
     peaks = []
     for row in range(1, 3) if len(window.channels) == 3 else range(1):
         channel = stations.channel(window.channels[row], start)
-        if channel is None or not channel.sensitivity or channel.unit not in _DERIVATIVES:
+        if channel is None or not channel.sensitivity or channel.unit not in DERIVATIVES:
             continue
         tapered, clipped = _prepare(window.samples[row], first, size)
         if clipped:
             continue
-        transfer = _transfer(channel.response, _DERIVATIVES[channel.unit], size, window.rate_hz)
+        transfer = _transfer(channel.response, DERIVATIVES[channel.unit], size, window.rate_hz)
         peak, at, period = _peak(np.fft.irfft(np.fft.rfft(tapered) * transfer).astype(np.float32), first, length)
         if 0 < peak < math.inf:
             peaks.append((peak / abs(channel.sensitivity), at, period, channel.seed_id, channel.response is None))

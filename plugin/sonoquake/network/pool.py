@@ -23,35 +23,51 @@ class RarityParameters:
     memory_s: float = 90.0
     offspring: float = 0.1
     onset_s: float = 2.0
+    usual_snr: float = 10.0
+    size_margin: float = 2.0
+    size_power: float = 0.7
+    """Large picks are rarer: a pick more than `size_margin` times smaller counts for less, by this power."""
+    s_after_p: float = 0.3
+    """Any P is likely to be followed by an S, so an S that fits says less than a P that does."""
     doubt: float = 1.5
     """The power of the picker's confidence in a pick's likelihood ratio."""
     p_as_s: float = -2.0
     """The log of the chance that a pick called P is an S."""
     s_as_p: float = -3.0
+    sought_per_s: float = 0.05
+    """How often a search at a predicted time finds a sure onset by chance."""
 
 
 RARITY = RarityParameters()
 _TWIN_S = 0.4
+_PERIODS = 0.3  # an onset is uncertain by this share of its period, whatever the picker says
 
 
 class Rates:
     """Knows each station's last picks."""
 
     def __init__(self) -> None:
-        self._recent: dict[str, list[tuple[float, str, str, float]]] = defaultdict(list)
+        self._recent: dict[str, list[tuple[float, bool, str, float, float]]] = defaultdict(list)
 
-    def rarity(self, pick: Pick) -> float | None:
+    def rarity(self, pick: Pick, sought: bool = False) -> float | None:
         """The log of the time in which chance gives one such pick. None if another sensor there has given this one."""
-        recent = self._recent[station_of(pick.seed_id)]
-        rate = RARITY.quiet_per_s
-        for time, phase, seed_id, confidence in recent:
+        recent, is_p = self._recent[station_of(pick.seed_id)], pick.phase.upper().startswith("P")
+        clear = min(max((pick.snr or 0.0) / RARITY.usual_snr, 1.0), 10.0) ** RARITY.size_power
+        rate, pairing = RARITY.quiet_per_s / clear + sought * RARITY.sought_per_s, 0.0
+        own = (pick.amplitude or 0.0) / RARITY.size_margin
+        for time, was_p, seed_id, weight, amplitude in recent:
             age = pick.time - time
-            if abs(age) < _TWIN_S and phase == pick.phase and (seed_id != pick.seed_id or age == 0):
+            if -_TWIN_S < age < _TWIN_S and was_p == is_p and (seed_id != pick.seed_id or age == 0):
                 return None
             if 0 <= age < RARITY.memory_s:
-                rate += RARITY.offspring * confidence / (age + RARITY.onset_s)
-        recent[:] = [entry for entry in recent if abs(pick.time - entry[0]) < RARITY.memory_s + 30]
-        insort(recent, (pick.time, pick.phase, pick.seed_id, min(pick.confidence + 0.2, 1.0)))
+                smaller = min(amplitude / own, 1.0) ** RARITY.size_power if amplitude and own else 1.0
+                rate += RARITY.offspring * weight * smaller / (age + RARITY.onset_s)
+                pairing = max(pairing, weight / (age + 0.5)) if was_p else pairing / 2
+        if not sought:
+            if recent and not -RARITY.memory_s < pick.time - recent[0][0] < 2 * RARITY.memory_s:
+                recent[:] = [entry for entry in recent if abs(pick.time - entry[0]) < RARITY.memory_s + 45]
+            insort(recent, (pick.time, is_p, pick.seed_id, min(pick.confidence + 0.2, 1.0), pick.amplitude or 0.0))
+        rate += 0.0 if is_p else RARITY.s_after_p * pairing
         return RARITY.doubt * math.log(max(pick.confidence, 0.05)) - math.log(rate)
 
 
@@ -67,7 +83,7 @@ class Pool:
         self.serials: dict[str, int] = {}
         self._entered: dict[int, float] = {}
 
-    def add(self, pick: Pick, site: int, rarity: float, now: float, sure: bool = False) -> int:
+    def add(self, pick: Pick, site: int, rarity: float, size: float, now: float, sure: bool = False) -> int:
         """Returns the serial number. A pick that is `sure` of its phase cannot be taken for the other."""
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
@@ -82,7 +98,7 @@ class Pool:
         else:
             parts = c.NEVER if sure else rarity + RARITY.s_as_p, rarity, rarity + RARITY.s_as_p + _distant_look(pick)
         self._count, self._serial = end + 1, self._serial + 1
-        self._table[at] = (pick.time, site, *parts, pick_error(pick, self._time_error_s), c.FREE, 0, self._serial)
+        self._table[at] = (pick.time, site, *parts, pick_error(pick, self._time_error_s), size, c.FREE, 0, self._serial)
         self._times[at] = pick.time
         self.picks[self._serial], self._entered[self._serial] = pick, now
         self.serials[pick.id] = self._serial
@@ -120,14 +136,14 @@ class Pool:
 
 
 def pick_error(pick: Pick, time_error_s: float) -> float:
-    return math.hypot(time_error_s, min(pick.uncertainty_s or 0.0, 1.0))
+    return math.hypot(time_error_s, min(pick.uncertainty_s or 0.0, 1.0), _PERIODS * min(pick.period_s or 0.0, 1.5))
 
 
 def _distant_look(pick: Pick) -> float:
     """The log of how much more usual the pick's frequency is for a distant earthquake than for a local one."""
     if not pick.period_s:
         return 0.0
-    return min(max(1.5 * math.log(pick.period_s * 4), -2.5), 0.7)
+    return min(max(1.5 * math.log(pick.period_s * 4), -2.5), 1.5)
 
 
 @kernel

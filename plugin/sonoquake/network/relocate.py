@@ -81,7 +81,7 @@ def _start(
     loose[:, c.SIGMA] = 1.0
     for source in sources:
         locate(source, loose, sites, travel.layers, limits)
-    return min(sources, key=lambda source: locate(source, picks, sites, travel.layers, limits)[2])
+    return min(sources, key=lambda source: locate(source, picks, sites, travel.layers, limits)[1])
 
 
 def _resized(event: Event, origin: Origin, settings: Settings, stations: Stations) -> Magnitude | None:

@@ -9,7 +9,7 @@ from sonoquake.network.magnitude import MARGIN_S, Amplitude, network_magnitude, 
 from sonoquake_schemas.ids import station_of
 from sonoquake_schemas.records import Arrival, Magnitude, Origin, Pick
 
-_MOST_STATIONS = 10
+_MOST_STATIONS = 8
 _LONGEST_CODA_S = 150.0
 _NOISE_S = 10.0
 _SHORTEST_WINDOW_S = 20.0  # a station event at least this long may have been cut off by its window

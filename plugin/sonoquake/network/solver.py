@@ -16,6 +16,7 @@ from sonoquake.network.traveltime import Array, TravelTimes
 from sonoquake_schemas.settings.network import NetworkSettings
 
 _LAG_S = (4.0, 9.0)  # by then a picker has reported a P, and an S
+_TENTATIVE = 4.0
 _WAVE_BONUS = 1.0  # a plane wave has one unknown less than a source
 _WAVE_SPAN_S = 200.0
 _LEAST_APERTURE_KM = 8.0  # a smaller network cannot measure a slowness from picks
@@ -46,6 +47,11 @@ class Solution:
         return self.picks[:, c.SERIAL].astype(np.int64).tolist()
 
     @property
+    def looks_distant(self) -> bool:
+        """Its onsets are of low frequency."""
+        return bool((self.picks[:, c.AS_DISTANT] - self.picks[:, c.AS_P]).mean() > 0.6)
+
+    @property
     def stations(self) -> int:
         return len(set(self.picks[:, c.SITE].tolist()))
 
@@ -56,14 +62,17 @@ def limits_for(settings: NetworkSettings, distances_km: Sequence[float], sensor_
     spacing = max(distances_km[min(3, len(distances_km) - 1)], width / 4)
     top = min(*sensor_depths_km, 0.0)
     bottom = settings.max_depth_km or min(max(width, 30.0), 300.0)
+    errors = settings.time_error_s, settings.velocity_error
     usual = min(top + max(width / 2, 1.0), 8.0, bottom)
-    return np.array([settings.max_distance_km, top, bottom, usual, spacing, settings.velocity_error, *_LAG_S])
+    return np.array([settings.max_distance_km, top, bottom, usual, spacing, *errors, *_LAG_S])
 
 
 class Solver:
     def __init__(self, settings: NetworkSettings, sites: Sites, pool: Pool, travel: TravelTimes) -> None:
         self._settings, self._sites, self._pool, self._travel = settings, sites, pool, travel
         self._s_slowness = travel.time(1, settings.max_distance_km / 2, 5.0) / (settings.max_distance_km / 2)
+        self.least = settings.min_score - _TENTATIVE
+        """The score of a candidate. Until it reaches `min_score`, it is only worth a second search."""
         self.span_s = travel.time(1, settings.max_distance_km, 5.0) + 10
         """How long after its origin an event can have picks."""
 
@@ -76,7 +85,7 @@ class Solver:
         anchor = int((picks[:, c.SERIAL] == serial).argmax())
         home, alive = int(picks[anchor, c.SITE]), sites.alive(time)
         order, distances = sites.neighbours(home)
-        reach, least = self._settings.max_distance_km, self._settings.min_score
+        reach, least = self._settings.max_distance_km, self.least
         near, rows, heard, most = nearby(
             picks, _usable(picks, owners), anchor, order, distances, alive, self._s_slowness, reach
         )
@@ -134,7 +143,7 @@ class Solver:
 
     def _checked(self, solution: Solution, stations: int) -> Solution | None:
         enough = len(solution.picks) >= self._settings.min_picks and solution.stations >= stations
-        return solution if enough and solution.score >= self._settings.min_score else None
+        return solution if enough and solution.score >= self.least else None
 
 
 def _usable(picks: Array, owners: Sequence[int]) -> Flags:

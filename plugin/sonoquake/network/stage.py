@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from sonoquake.engine.views import Waveforms
 from sonoquake.network.context import Context
 from sonoquake.network.located import Located
-from sonoquake.network.pool import Rates
 from sonoquake.network.unlocated import MEMORY_S, Unlocated
 from sonoquake.pickers.base import Picker
 from sonoquake_schemas.records import Change, Event, Pick, StationEvent
@@ -29,7 +28,6 @@ class Network:
         self, settings: Settings, stations: Stations, layers: Sequence[Layer], waveforms: Waveforms, picker: Picker
     ) -> None:
         self._context = Context(settings, stations, layers, waveforms, picker)
-        self._rates = Rates()
         self._located, self._unlocated = Located(self._context), Unlocated(self._context)
         self._tidied = -math.inf
         self.memory_s = MEMORY_S + max(settings.network.max_distance_km - 250, 0) / 3
@@ -69,12 +67,12 @@ class Network:
         context = self._context
         if pick.id in context.pool.serials or context.waveforms.sick(pick.seed_id, pick.time):
             return None
-        rarity = self._rates.rarity(pick)
+        rarity = context.rates.rarity(pick)
         if rarity is None:
             return None
         self._unlocated.note(pick, rarity)
         site = context.sites.number(pick.seed_id, pick.time)
-        return None if site is None else context.pool.add(pick, site, rarity, context.now)
+        return None if site is None else context.enter(pick, site, rarity)
 
     def _tidy(self, now: float) -> None:
         context, self._tidied = self._context, now // _TIDY_EVERY_S

@@ -160,7 +160,7 @@ class Unlocated:
         """The log of the odds against so many of the working stations triggering by chance, as close as these."""
         spread_s = max(onsets[-1].pick.time - onsets[0].pick.time, 2.0)
         choices = math.comb(max(working, len(onsets)) - 1, len(onsets) - 1)
-        shear = sum(pick.confidence for onset in onsets if (pick := self._s_pick(onset)))
+        shear = max((pick.confidence for onset in onsets if (pick := self._s_pick(onset))), default=0.0)
         rarity = sum(max(onset.rarity - math.log(spread_s), 0.0) for onset in onsets[1:])
         return rarity + _SURPRISE_OF_S * shear - math.log(choices)
 
