@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sonoquake.signal.filters import HIGHEST_SHARE, Floats, bandpass
+from sonoquake.signal.noise import periodograms
 from sonoquake.signal.resample import resample
 from sonoquake_schemas.waveforms import Samples, Window
 
@@ -84,8 +85,8 @@ def wavelet(signal: Signal, rate_hz: float) -> Floats | None:
     power = bandpass(samples[0], *BAND_HZ, rate_hz) ** 2
     if not power[at : at + span].mean() > 10 * power[: at - lead].mean():
         return None
-    before = mean_spectrum(samples[0, : at - lead], span)
-    after = mean_spectrum(samples[0, at - span // 2 : at + 2 * span], span)
+    before = _mean_spectrum(samples[0, : at - lead], span)
+    after = _mean_spectrum(samples[0, at - span // 2 : at + 2 * span], span)
     gain = np.convolve(np.clip(1 - 2 * before / after, 0, 1), [0.25, 0.5, 0.25], "same")
     gain = np.interp(np.fft.rfftfreq(samples.shape[1]), np.fft.rfftfreq(span), gain)
     cut = np.fft.irfft(np.fft.rfft(samples) * gain, samples.shape[1])[:, at - lead : at + round(SIGNAL_S * rate_hz)]
@@ -94,12 +95,14 @@ def wavelet(signal: Signal, rate_hz: float) -> Floats | None:
     return cut / np.sqrt(level) if level > 0 else None
 
 
-def mean_spectrum(samples: NDArray[np.floating], length: int) -> Floats:
-    """Welch's power spectrum, scaled so that white noise gives its variance."""
-    pieces = np.lib.stride_tricks.sliding_window_view(samples, length)[:: max(1, length // 2)]
-    taper = np.hanning(length + 2)[1:-1]
-    spectra = np.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * taper)
-    return (np.abs(spectra) ** 2).mean(axis=0) / (taper @ taper) + 1e-300
+def as_record(cut: Floats, like: Window) -> Window:
+    """A wavelet on the channels of `like`, with its P at time 0."""
+    start = -round(_LEAD_S * like.rate_hz) / like.rate_hz
+    return Window(like.channels[: len(cut)], start, like.rate_hz, cut.astype(np.float32))
+
+
+def _mean_spectrum(samples: NDArray[np.floating], length: int) -> Floats:
+    return periodograms(samples - samples.mean(dtype=np.float64), length).mean(axis=0) + 1e-300
 
 
 def bury(noise: Window, wavelets: Sequence[Floats], usable: NDArray[np.bool_], random: np.random.Generator) -> Burial:
@@ -116,7 +119,7 @@ def bury(noise: Window, wavelets: Sequence[Floats], usable: NDArray[np.bool_], r
         level = np.median(power[second - 60 : second]) * 10 ** (snr_db[number] / 10)
         added = wavelets[turn % len(wavelets)][: len(buried)] * np.sqrt(level)
         buried[: len(added), at - lead : at - lead + added.shape[1]] += added
-        background = mean_spectrum(noise.samples[0, at - round(60 * rate_hz) : at], round(4 * rate_hz))
+        background = _mean_spectrum(noise.samples[0, at - round(60 * rate_hz) : at], round(4 * rate_hz))
         spectrum = np.abs(np.fft.rfft(added[0])) ** 2
         background = np.interp(np.fft.rfftfreq(added.shape[1]), np.fft.rfftfreq(round(4 * rate_hz)), background)
         deflection[number] = np.sqrt(2 * (spectrum / background).sum() / added.shape[1])
