@@ -77,10 +77,10 @@ def _station(station: Any, warn: Warn) -> Iterator[Channel]:
         if abs(elevation_m) > 12_000:
             warn("have an impossible elevation, and are put at sea level", seed_id)
             elevation_m = 0.0
-        orientation = _number(element, "Azimuth"), _number(element, "Dip")
-        epoch, response = _epoch(element, seed_id, warn), _response(element.find("{*}Response"))
-        rate_hz = _number(element, "SampleRate")
-        yield Channel(seed_id, position[0], position[1], elevation_m, *epoch, *orientation, rate_hz, *response)
+        start, end = _epoch(element, seed_id, warn)
+        azimuth, dip, rate_hz = (_number(element, tag) for tag in ("Azimuth", "Dip", "SampleRate"))
+        sensitivity, unit, response = _response(element.find("{*}Response"))
+        yield Channel(seed_id, *position, elevation_m, start, end, azimuth, dip, rate_hz, sensitivity, unit, response)
 
 
 def _response(response: Any) -> tuple[float | None, str, PolesZeros | None]:

@@ -103,6 +103,7 @@ def test_fetches_a_window():
 def test_frames_survive_rubbish_damage_and_any_cut():
     frames = [b"SL%06X" % number + record for number, record in enumerate(RECORDS[:4])]
     stream = frames[0] + b"rubbish" + frames[1][:40] + bytes(480) + frames[2] + b"SLINFO *" + bytes(512) + frames[3]
+    stream = frames[0][:62] + b"\x14" + frames[0][63:300] + stream  # cut short, and claiming a megabyte
     for size in (1, 7, 520, 5000):
         reader = Frames()
         found = [entry for at in range(0, len(stream), size) for entry in reader.take(stream[at : at + size])]

@@ -26,6 +26,12 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("fuzz") / "file"
 
 
+@pytest.fixture(scope="module")
+def model(path):
+    write_model(path, {"method": "x"}, {"a": np.arange(9.0)})
+    return path.read_bytes()
+
+
 @contextmanager
 def read_or_refused(path, data):
     path.write_bytes(data)
@@ -54,17 +60,15 @@ def test_settings(path, data):
 
 
 @given(draws=st.data())
-def test_a_damaged_model_is_never_read_as_another(path, draws):
-    write_model(path, {"method": "x"}, {"a": np.arange(9.0)})
-    with read_or_refused(path, draws.draw(damaged(path.read_bytes()))):
+def test_a_damaged_model_is_never_read_as_another(path, model, draws):
+    with read_or_refused(path, draws.draw(damaged(model))):
         description, arrays = read_model(path)
         assert description == {"method": "x"} and arrays["a"].tolist() == list(range(9))
 
 
 @given(draws=st.data(), member=st.sampled_from(["model.json", "arrays/0.npy"]))
-def test_a_sound_zip_with_a_damaged_member(path, draws, member):
-    write_model(path, {"method": "x"}, {"a": np.arange(3.0)})
-    with zipfile.ZipFile(path) as good, zipfile.ZipFile(content := io.BytesIO(), "w") as bad:
+def test_a_sound_zip_with_a_damaged_member(path, model, draws, member):
+    with zipfile.ZipFile(io.BytesIO(model)) as good, zipfile.ZipFile(content := io.BytesIO(), "w") as bad:
         for name in good.namelist():
             bad.writestr(name, draws.draw(damaged(good.read(name))) if name == member else good.read(name))
     with read_or_refused(path, content.getvalue()):

@@ -38,6 +38,7 @@ def test_text_stays_text(tmp_path):
 def test_paths_are_relative_to_the_file_and_options_win(tmp_path):
     settings = read(tmp_path, "model: models\\a\nvelocity: v.csv\ndetector: a", velocity="mine.csv", detector=None)
     assert (settings.model, settings.velocity, settings.detector) == (str(tmp_path / "models/a"), "mine.csv", "a")
+    assert read(tmp_path, "learning.labels: a.csv").learning.labels == str(tmp_path / "a.csv")
     assert read(tmp_path, "# nothing\n") == read_settings(None) == Settings()
 
 

@@ -24,5 +24,8 @@ def event(name="e1", time=T0, label="earthquake", probability=0.9, picks=4, magn
     size = Magnitude("ML", magnitude, 0.2, stations, flat_response=True)
     return Event(
         *(name, time, own, origin, size, verdict(label, probability), "earthquake" * (label == "earthquake")),
-        duration_s=12.5, peak_amplitude=4321.0, dominant_hz=6.25, reasoning=("Four stations agree.",),
+        duration_s=12.5,
+        peak_amplitude=4321.0,
+        dominant_hz=6.25,
+        reasoning=("Four stations agree.",),
     )

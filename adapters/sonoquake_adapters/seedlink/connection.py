@@ -25,6 +25,7 @@ _USUAL_RECORD_BYTES = 512
 _READ_BYTES = 256 * 1024
 _LONGEST_LINE = 4096
 _FRAME = re.compile(rb"SL(?:([0-9A-Fa-f]{6})|INFO..)")
+_FRAME_AND_RECORD = re.compile(rb"SL[0-9A-F]{6}(?:[0-9 \0]{6}[DRQM]|MS\x03)")
 _CODE = re.compile(r"[\w?*-]*", re.ASCII)
 
 
@@ -92,7 +93,9 @@ class Frames:
         if _FRAME.match(data, first + _USUAL_RECORD_BYTES):
             return _USUAL_RECORD_BYTES
         length = record_length(data, first)
-        return length if 0 < length <= limits.RECORD_BYTES else _USUAL_RECORD_BYTES
+        length = length if 0 < length <= limits.RECORD_BYTES else _USUAL_RECORD_BYTES
+        inner = _FRAME_AND_RECORD.search(data, first, first + length)
+        return inner.start() - first if inner else length
 
 
 class Connection:

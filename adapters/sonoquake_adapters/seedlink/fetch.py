@@ -24,7 +24,9 @@ class SeedLinkFetch:
             connection.hello()
             if not connection.subscribe(stations, lambda _: window):
                 if connection.refuses_times:
-                    raise PermissionError("the SeedLink server {}:{} does not allow time windows".format(*self._address))
+                    raise PermissionError(
+                        "the SeedLink server {}:{} does not allow time windows".format(*self._address)
+                    )
                 return []
             connection.send("END")
             with suppress(TimeoutError):

@@ -18,7 +18,7 @@ from sonoquake_schemas.settings.main import Binding, Settings
 from sonoquake_schemas.settings.yamlfile import Lines, read_yaml
 from sonoquake_schemas.text import excerpt
 
-PATH_SETTINGS = ("state_dir", "inventory", "velocity", "templates", "model")
+PATH_SETTINGS = ("state_dir", "inventory", "velocity", "templates", "model", "learning.labels")
 """In a settings file, these are relative to that file."""
 
 Keys = tuple[str, ...]
@@ -35,8 +35,10 @@ def read_settings(path: str | Path | None = None, **overrides: Any) -> Settings:
         reader = _Reader(str(path), lines)
         values = reader.section(Settings, content, ())
         for name in PATH_SETTINGS:
-            if isinstance(values.get(name), str) and values[name] and "://" not in values[name]:
-                values[name] = os.path.join(Path(path).parent, os.path.expanduser(values[name].replace("\\", "/")))
+            section, _, own = name.rpartition(".")
+            holder = values.get(section, {}) if section else values
+            if isinstance(text := holder.get(own), str) and text and "://" not in text:
+                holder[own] = os.path.join(Path(path).parent, os.path.expanduser(text.replace("\\", "/")))
         reader.validate(values)
     options = _Reader("The options", {})
     given = options.section(Settings, {name: value for name, value in overrides.items() if value is not None}, ())
