@@ -103,7 +103,17 @@ def write_waveforms(packets: Iterator[Packet] | list[Packet], folder: Path) -> P
 
 
 def write_stations(stations: Stations, path: Path) -> Path:
-    columns = ["network", "station", "location", "channel", "latitude", "longitude", "elevation_m", "scale", "scale_units"]
+    columns = [
+        "network",
+        "station",
+        "location",
+        "channel",
+        "latitude",
+        "longitude",
+        "elevation_m",
+        "scale",
+        "scale_units",
+    ]
     rows = [(*c.seed_id.split("."), c.latitude, c.longitude, c.elevation_m, c.sensitivity, c.unit) for c in stations]
     write_table(path, columns, rows)
     return path

@@ -63,6 +63,10 @@ def scan(
         if model:
             _report_families(store, setup.settings, archive.end)
         write_catalogue(store, setup.settings, folder)
+        if setup.settings.beam.stations:
+            from sonoquake.service.beams import write_beams
+
+            write_beams(folder / "beams.csv", store.notices("beam"))
         work.write_channels(folder / "channels.csv")
 
 
