@@ -18,6 +18,8 @@ from sonoquake_schemas.atomic import write_atomic
 from sonoquake_schemas.times import format_time
 from sonoquake_schemas.waveforms import Example
 
+_ABOVE_MICROSEISM = 2.5  # traces are shown from this multiple of the lowest band up
+
 
 def save_map(path: Path, families: Families) -> None:
     """The Kohonen map, coloured by family."""
@@ -50,7 +52,9 @@ def save_families(path: Path, families: Families, shown: Sequence[Sequence[Examp
         for column, example in enumerate(examples, 1):
             window, onset = example.window, example.onset or example.window.start
             trace = bandpass(
-                window.samples[0], *fit_band(grid.low_hz, grid.edges_hz[-1], window.rate_hz), window.rate_hz
+                window.samples[0],
+                *fit_band(_ABOVE_MICROSEISM * grid.low_hz, grid.edges_hz[-1], window.rate_hz),
+                window.rate_hz,
             )
             time = window.start - onset + np.arange(len(trace)) / window.rate_hz
             inside = (time >= -LEAD * grid.hop_s) & (time <= recipe.length_s)
