@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 SOURCE := plugin adapters schemas
 
-.PHONY: demo test lint fuzz bench quality test-seiscomp test-earthworm clean
+.PHONY: demo test lint docs fuzz bench quality test-seiscomp test-earthworm clean
 
 demo: $(VENV)/.core
 	$(BIN)/sonoquake demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy $(SOURCE)
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.core
+	$(BIN)/python -m sonoquake_schemas.settings.reference > docs/settings.md
 
 fuzz: $(VENV)/.dev
 	HYPOTHESIS_PROFILE=fuzz $(BIN)/pytest -n auto -o python_files='test_fuzz*.py' --timeout 3600

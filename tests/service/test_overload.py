@@ -22,7 +22,8 @@ def run(cost_s):
         if held < engine.stage.classing.waiting:
             held = engine.stage.classing.waiting
             assert engine.settled < engine.stage.classing.oldest_waiting()
-    return Results.of(changes), held
+    assert engine.stage.classing.waiting == 0
+    return Results.of(changes + engine.finish()), held
 
 
 def busy_for_a_while(second):
