@@ -1,9 +1,10 @@
 """The Markov models as detectors on `montserrat-continuous`: its own events, and records added to its quiet stretches.
 
-A quiet stretch is one in which the power from 1 to 15 Hz stays below `QUIET` times its median, away from the catalogued
-events. Each record is tapered and added, at its recorded size, in a run of its own. It counts as detected when a trigger
-that the plain recording lacks begins between `EARLY_S` before its onset and its peak (or `LATE_S` after the onset).
-The control adds the same record's pre-event noise alone, and allows the same span.
+The recording is of a swarm, with small events every half minute. The quiet stretches are its `STRETCHES` minutes with the
+lowest peak power from 1 to 15 Hz. Each record is tapered and added, at its recorded size and in a run of its own, with
+its onset in the middle of a stretch. It counts as detected by a trigger that the plain recording lacks, which begins
+inside the record and by its peak (or `LATE_S` after the onset), and which reaches the onset. The control adds the same
+record's pre-event noise alone (its first 4 to 10 s), and counts any new trigger within `LATE_S` of its start.
 """
 
 import csv
@@ -26,9 +27,9 @@ from sonoquake_schemas.times import parse_time
 from sonoquake_schemas.waveforms import Example
 
 SEED_ID = "MV.MBGA..BHZ"
-QUIET, EARLY_S, LATE_S, TAPER_S = 4.0, 5.0, 10.0, 2.0
-CLEAR_S = (10, 25)
-"""A stretch is quiet for this long before and after the place of the onset."""
+STRETCHES, LATE_S, TAPER_S = 12, 10.0, 2.0
+LOUD = 4.0
+"""Times the median power: an uncatalogued trigger with this much after it is probably a real event."""
 LEAD_S, TRAIL_S = 400, 200
 
 
@@ -41,15 +42,12 @@ class Stream:
             rows = list(csv.DictReader(table))
         self.events = [[parse_time(row[name]) - packet.start for name in ("start", "end")] for row in rows]
         power = self.power(self.samples)
-        loud = power > QUIET * np.median(power)
-        for start, end in self.events:
-            loud[int(start) - 10 : int(end) + 10] = True
-        self.loud = loud
-        self.places, second = [], 120
-        while second < len(loud) - TRAIL_S:
-            clear = not loud[second - CLEAR_S[0] : second + CLEAR_S[1]].any()
-            self.places += [second] * clear
-            second += 30 if clear else 1
+        self.loud = power > LOUD * np.median(power)
+        peaks = {second: power[second - 30 : second + 30].max() for second in range(120, len(power) - TRAIL_S)}
+        self.places: list[int] = []
+        for second in sorted(peaks, key=peaks.__getitem__):
+            if len(self.places) < STRETCHES and all(abs(second - other) >= 60 for other in self.places):
+                self.places.append(second)
 
     def power(self, samples: np.ndarray) -> np.ndarray:
         """For each second, smoothed over three."""
@@ -58,16 +56,16 @@ class Stream:
 
     def inserts(
         self, examples: Sequence[Example], control: bool
-    ) -> Iterator[tuple[Example, int, np.ndarray, int, float]]:
-        """Each example, the first sample and the samples of its run, its onset and the end of its span in seconds."""
+    ) -> Iterator[tuple[Example, int, np.ndarray, tuple[float, ...]]]:
+        """Each example, the first sample and the samples of its run, and the seconds of its start, onset and limit."""
         for number, example in enumerate(examples):
             window, place = example.window, self.places[number % len(self.places)]
             onset = window.index(find_onset(window))
             record = window.samples[0] - window.samples[0].mean()
             late_s = max(LATE_S, float(np.argmax(self.power(record))) - onset / self.rate)
             if control:
-                record = record[: max(onset - 2 * self.rate, 0)]
-                onset = 0
+                record = record[: np.clip(onset - 2 * self.rate, 0, round(LATE_S * self.rate))]
+                onset, late_s = 0, LATE_S
                 if len(record) < 2 * TAPER_S * self.rate:
                     continue
             ramp = np.minimum(np.arange(len(record)) / (TAPER_S * self.rate), 1)
@@ -75,8 +73,9 @@ class Stream:
             first = max(place - LEAD_S, 0) * self.rate
             run = self.samples[first : (place + TRAIL_S) * self.rate].copy()
             at = place * self.rate - onset - first
+            record, at = record[max(-at, 0) :], max(at, 0)
             run[at : at + len(record)] += record[: len(run) - at]
-            yield example, first, run, place, place + late_s
+            yield example, first, run, (place - onset / self.rate, place, place + late_s)
 
 
 class Trial:
@@ -104,8 +103,9 @@ class Trial:
 
     def added(self, examples: Sequence[Example], control: bool = False) -> list[tuple[Example, Trigger | None]]:
         results = []
-        for example, first, samples, onset, last in self.stream.inserts(examples, control):
-            found = [t for t in self.run(first, samples) if onset - EARLY_S <= t.onset <= last]
+        for example, first, samples, (start, onset, last) in self.stream.inserts(examples, control):
+            found = [t for t in self.run(first, samples) if start - 2 <= t.onset <= last]
+            found = [t for t in found if (t.end / self.stream.rate if t.end else t.onset + 5) >= onset]
             new = [
                 t for t in found if all(abs(t.onset - o.onset) > 1 or t.strength > 2 * o.strength for o in self.plain)
             ]

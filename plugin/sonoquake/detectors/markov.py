@@ -24,12 +24,12 @@ from sonoquake.detectors.base import RateTooLow, Rows, Trigger
 from sonoquake.signal.features import FeatureStream, Table, names
 from sonoquake.signal.filters import Floats
 from sonoquake_schemas.errors import InputError
-from sonoquake_schemas.records import NOISE
+from sonoquake_schemas.records import NOISE, Verdict
 from sonoquake_schemas.waveforms import Samples, Window
 
 _GROUP_S = 8.0  # frames are decoded, and the noise is renewed, this often
 _QUIET_SHARE = 0.5
-_ENTRY = -12.0  # the log probability of leaving the noise, for frames of one second
+_ENTRY = -8.0  # the log probability of leaving the noise, for frames of one second
 _BEAM = 60.0
 _TAIL_FRAMES = 5  # the verdict sees this much after the event's end
 _RISE_FRAMES = 4
@@ -45,8 +45,10 @@ class Parameters:
     """The longest wait for a decision. A longer event is cut there."""
     rise: float = 2.0
     """The least ratio of an event's peak power to that just before it. Without it a long coda counts twice."""
-    odds: float = 1.2
+    odds: float = 1.05
     """`dhmm`: by how much a class must beat the noise, for each frame of its window."""
+    whole_window: bool = False
+    """`dhmm`: an event must fill the window of its class, which hides weak and short ones."""
 
 
 @dataclass
@@ -113,7 +115,7 @@ class HsmmDetector(Bank):
         return self._triggers(row, ([] if table is None else self._decode(own, table)) + own.decoder.finish())
 
     def sweep(self, samples: Samples, thresholds: Floats) -> list[Rows]:
-        self.reset(0, "", 0)
+        self.reset(0, self._rows[0].seed_id if 0 in self._rows else "", 0)
         self.memory["threshold"][0] = np.min(thresholds)
         found = self._in_pieces(np.zeros(1, np.int64), samples[None]) + self.finish(0)
         return [np.array([each.onset for each in found if each.strength >= level], np.int64) for level in thresholds]
@@ -161,22 +163,26 @@ class HsmmDetector(Bank):
                 continue
             onset, declared = stream.centre(segment.start), min(stream.complete_at(segment.known), stream.seen)
             end = min(stream.centre(segment.end), declared)
-            first = max(onset - round(self._model.before_s * self.rate_hz), stream.first)
-            last = min(stream.centre(segment.end + _TAIL_FRAMES), declared)
-            samples = stream.samples()[:, first - stream.first : last - stream.first]
-            samples = samples if samples[1:].any() else samples[:1]
-            channels = (own.seed_id, own.seed_id[:-1] + "N", own.seed_id[:-1] + "E")[: len(samples)]
-            try:
-                verdict = self._model.classify(
-                    Window(channels, first / self.rate_hz, self.rate_hz, samples), onset / self.rate_hz
-                )
-            except InputError:  # the data ended too soon after the onset to name it
-                verdict = None
+            verdict = self._verdict(own, onset, min(stream.centre(segment.end + _TAIL_FRAMES), declared))
             if verdict is None or verdict.label != NOISE:
                 decoded = self._markov.classes[segment.chain // self._markov.chains_per_class]
                 details = {"decoded_class": decoded, "confidence": strength}
                 triggers.append(Trigger(row, onset, declared, strength, end, verdict, details))
         return triggers
+
+    def _verdict(self, own: _Row, onset: int, last: int) -> Verdict | None:
+        if self.is_twin and NOISE not in self._model.classes:
+            return None
+        stream = own.stream
+        first = max(onset - round(self._model.before_s * self.rate_hz), stream.first)
+        samples = stream.samples()[:, first - stream.first : last - stream.first]
+        samples = samples if samples[1:].any() else samples[:1]
+        channels = (own.seed_id, own.seed_id[:-1] + "N", own.seed_id[:-1] + "E")[: len(samples)]
+        try:
+            window = Window(channels, first / self.rate_hz, self.rate_hz, samples)
+            return self._model.classify(window, onset / self.rate_hz)
+        except InputError:  # the data ended too soon after the onset to name it
+            return None
 
     def _rises(self, own: _Row, segment: Segment) -> bool:
         start = segment.start - own.stream.frame + len(own.levels)
@@ -191,10 +197,11 @@ class HmmDetector(HsmmDetector):
 
 class DhmmDetector(HsmmDetector):
     name = "dhmm"
-    PRESETS: ClassVar = {"default": Parameters(), "paper": Parameters(threshold=0.1, rise=0.0, odds=3.0)}
+    PRESETS: ClassVar = {"default": Parameters(threshold=3.0), "paper": Parameters(threshold=0.1, rise=0.0, odds=3.0, whole_window=True)}
 
     def _prepare_decoding(self, delay: int) -> int:
-        self._windows = Windows(self._markov.chains, self._markov.chains_per_class, delay // 2, self.parameters.odds)
+        markov, p = self._markov, self.parameters
+        self._windows = Windows(markov.chains, markov.chains_per_class, delay // 2, p.odds, p.whole_window)
         return self._windows.delay
 
     def _decoder(self, first_frame: int) -> SlidingDecoder:

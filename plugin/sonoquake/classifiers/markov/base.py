@@ -59,13 +59,13 @@ class MarkovClassifier(Classifier):
         self.classes, self.recipe, self.space, self.chains = tuple(classes), recipe, space, chains
         self.arrays = arrays
         self.after_s = recipe.after_s
-        self.chains_per_class = len(chains) // len(classes)
+        self.chains_per_class = len(chains) // max(len(classes), 1)
         self._graphs = [graph.single(chain) for chain in chains]
 
     @classmethod
     @abstractmethod
     def learn(
-        cls, classes: Mapping[str, list[Record]], space: Space, parameters: MarkovParameters, seed: int
+        cls, classes: Mapping[str, list[Record]], recipe: Recipe, space: Space, parameters: MarkovParameters, seed: int
     ) -> tuple[list[Chain], Arrays]:
         """Fit by maximum likelihood. The chains number their columns from 1, each for itself."""
 
@@ -108,7 +108,7 @@ class MarkovClassifier(Classifier):
         labels, truth = np.unique([record.label for record in records], return_inverse=True)
         classes = {label: [record for record in records if record.label == label] for label in labels.tolist()}
         space = Space.fit(records, parameters.stations)
-        chains, arrays = cls.learn(classes, space, parameters, seed)
+        chains, arrays = cls.learn(classes, recipe, space, parameters, seed)
         firsts = np.cumsum([0, *(chain[-1].column for chain in chains)]).tolist()
         chains = [
             [replace(s, column=s.column + first) for s in chain] for chain, first in zip(chains, firsts, strict=False)
@@ -190,6 +190,7 @@ class MarkovClassifier(Classifier):
             for name, array in arrays.items()
         }
         stored = description["recipe"]
+        read_parameters(cls.name, {**stored["features"], "features": stored["chosen"], "after_s": stored["after_s"]})
         recipe = Recipe(
             FeatureParameters(**stored["features"]), stored["chosen"], stored["after_s"], tuple(stored["typical"])
         )

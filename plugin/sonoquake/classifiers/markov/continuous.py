@@ -15,7 +15,7 @@ from sonoquake.classifiers.markov.base import Arrays, MarkovClassifier
 from sonoquake.classifiers.markov.fitting import fit_class, fit_noise
 from sonoquake.classifiers.markov.graph import Chain
 from sonoquake.classifiers.markov.mixtures import Mixtures, require_extra
-from sonoquake.classifiers.markov.observations import Record
+from sonoquake.classifiers.markov.observations import Recipe, Record
 from sonoquake.classifiers.markov.parameters import MarkovParameters
 from sonoquake.classifiers.markov.space import Space
 from sonoquake.signal.features import Table
@@ -27,7 +27,7 @@ class Hmm(MarkovClassifier):
 
     @classmethod
     def learn(
-        cls, classes: Mapping[str, list[Record]], space: Space, parameters: MarkovParameters, seed: int
+        cls, classes: Mapping[str, list[Record]], recipe: Recipe, space: Space, parameters: MarkovParameters, seed: int
     ) -> tuple[list[Chain], Arrays]:
         require_extra(cls.name)
         noise = fit_noise([record for records in classes.values() for record in records], space)

@@ -30,7 +30,7 @@ _MOST_MIXTURES = 4
 _SCREE = 0.01  # states are tied while that loses less than this share of the scatter between them
 _ROUNDS = 3
 _UNTIE_EVENTS = 10
-_GARBAGE_WEIGHT = 0.01
+_GARBAGE_WEIGHT = 1e-4
 _GARBAGE_WIDTH = 2.0
 
 

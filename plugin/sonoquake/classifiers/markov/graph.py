@@ -63,10 +63,9 @@ def single(chain: Chain) -> Graph:
 
 
 def bare(chain: Chain) -> Graph:
-    """The event alone; its last state should never be left."""
-    builder = _Builder(noise_nodes=1)
-    builder.add(chain, 0, 0.0, after=0)
-    return builder.graph(starts=(1,))
+    """[event, noise]: the event begins with the first frame."""
+    begun = single(chain)
+    return begun._replace(start=np.where(np.arange(len(begun.start)) == 2, 0.0, -np.inf))
 
 
 def loop(chains: Sequence[Chain], entry: float) -> Graph:

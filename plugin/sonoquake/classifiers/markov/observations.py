@@ -87,6 +87,11 @@ class Recipe:
     def components(self) -> int:
         return 3 if self.typical else 1
 
+    @property
+    def level_column(self) -> int | None:
+        """Where the observations hold the level; the thesis's sets do not."""
+        return self.features.bands + len(_TRACE) if self.chosen == "default" else None
+
     def width(self) -> int:
         """The number of observed features."""
         blank = np.zeros((1, len(names(self.features, self.components))))

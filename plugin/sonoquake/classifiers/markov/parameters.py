@@ -16,8 +16,8 @@ class MarkovParameters:
     features: str = "default"
     window_s: float = 2.0
     hop_s: float = 1.0
-    low_hz: float = 0.46875
-    bands: int = 10
+    low_hz: float = 0.703125
+    bands: int = 9
     """The most half-octave bands; those that the examples' rates cannot show are left out."""
     after_s: float = 60.0
     """How much of a record is used after its onset."""
@@ -38,7 +38,7 @@ class MarkovParameters:
     discriminative: bool = True
 
 
-_PAPER = MarkovParameters(window_s=3.0, hop_s=0.25, stations=False, discriminative=False)
+_PAPER = MarkovParameters(window_s=3.0, hop_s=0.25, low_hz=0.46875, bands=10, stations=False, discriminative=False)
 PRESETS = {
     "dhmm": {"default": MarkovParameters(), "paper": replace(_PAPER, features="fv11")},
     "hmm": {"default": MarkovParameters(), "paper": replace(_PAPER, features="fv14", mixtures=2)},

@@ -26,15 +26,18 @@ _OUTSIDE = -2.0  # the log ratio of the frames before and after the data
 
 
 class Windows:
-    """The classes' windows, which are as long as their events, up to `longest` frames."""
+    """The classes' windows, which are as long as their events, up to `longest` frames.
 
-    def __init__(self, chains: Sequence[Chain], per_class: int, longest: int, odds: float) -> None:
+    With `whole`, as in the thesis, an event must fill its window; otherwise it may return to noise before the end.
+    """
+
+    def __init__(self, chains: Sequence[Chain], per_class: int, longest: int, odds: float, whole: bool) -> None:
         lengths = np.array([sum(1 / state.leave[-1] for state in chain) for chain in chains])
         self.halves = np.clip(lengths.reshape(-1, per_class).mean(axis=1) // 2, 2, max(longest // 2, 2)).astype(int)
         self.reach = int(self.halves.max())
         self.per_class = per_class
         self.least_gains = math.log(odds) * (2 * self.halves + 1)
-        self.bare = [graph.bare([*chain[:-1], replace(chain[-1], leave=(0.0,))]) for chain in chains]
+        self.bare = [graph.bare([*c[:-1], replace(c[-1], leave=(0.0,))] if whole else c) for c in chains]
         self.singles = [graph.single(chain) for chain in chains[per_class // 2 :: per_class]]
         self.columns = max(state.column for chain in chains for state in chain) + 1
         self.delay = 4 * self.reach + 1
