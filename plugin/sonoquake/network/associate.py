@@ -18,7 +18,7 @@ from sonoquake.network.solver import Solution, Solver
 from sonoquake.network.traveltime import Array, TravelTimes
 from sonoquake_schemas.settings.network import NetworkSettings
 
-_FIRM_PICKS = 12
+_FIRM_PICKS, _FIRM_SCORE = 12, 25.0
 _SHELF_S = 60.0
 
 
@@ -158,4 +158,4 @@ class Associator:
 
 
 def _is_loose(candidate: Candidate) -> bool:
-    return len(candidate.solution.picks) < _FIRM_PICKS
+    return len(candidate.solution.picks) < _FIRM_PICKS or candidate.solution.score < _FIRM_SCORE

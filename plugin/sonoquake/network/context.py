@@ -32,7 +32,7 @@ class Context:
         self.travel = TravelTimes(layers, settings.vp_vs)
         self.sites = Sites(settings, stations, waveforms)
         self.pool = Pool(settings.network.time_error_s)
-        self.rates = Rates()
+        self.rates = Rates(waveforms)
         self.knowledge = read_knowledge(settings.network.knowledge)
         self.rules = PhaseRules(settings)
         self.scales = Scales(settings)

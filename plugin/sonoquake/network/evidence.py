@@ -22,6 +22,7 @@ GATE = 4.0
 """A pick fits within this many standard errors."""
 _SPREADING, _S_OVER_P, _SCATTER = 1.45, 0.45, 0.45  # in log10 of the amplitude
 _AGREEMENT, _DISAGREEMENT = 0.6, -3.0  # the most and the least that one station's amplitude adds
+_MASKED, _MASKING_S = -2, 2.0
 _HOPELESS = 25.0  # stations farther out are ignored once the sum has fallen this far
 
 
@@ -36,12 +37,15 @@ def _best_picks(
     source: Array, picks: Array, usable: Flags, sites: Array, distances: Array, layers: Array, table: Array,
     limits: Array, widen: float,
 ) -> tuple[Rows, Array]:  # fmt: skip
-    """For each site and phase, the row of the pick that supports the source best (or -1), and its support."""
+    """For each site and phase, the row of the pick that supports the source best and its support.
+
+    The row is -1 for silence, and `_MASKED` where another event's onset would have hidden this one.
+    """
     rows, gains = np.full((len(sites), 2), -1), np.zeros((len(sites), 2))
     depth = source[c.DEPTH]
     for row in range(len(picks)):
         site = int(picks[row, c.SITE])
-        if not usable[row] or distances[site] > limits[c.REACH]:
+        if distances[site] > limits[c.REACH]:
             continue
         path = math.sqrt(distances[site] ** 2 + (depth - sites[site, c.SENSOR_KM]) ** 2)
         slowness = rough_slowness(table, distances[site], depth)
@@ -49,7 +53,10 @@ def _best_picks(
         for phase in range(2):
             elapsed = picks[row, c.TIME] - source[c.ORIGIN_TIME] - sites[site, c.CORRECTION + phase]
             error = widen * time_error(picks[row, c.SIGMA], phase, path * slowness[phase], limits[c.MODEL_ERROR])
-            if abs(elapsed - path * slowness[phase]) > GATE * error + 1:
+            late = elapsed - path * slowness[phase]
+            if not usable[row] and rows[site, phase] < 0 and -_MASKING_S < late < _MASKING_S / 3:
+                rows[site, phase] = _MASKED
+            if not usable[row] or abs(late) > GATE * error + 1:
                 continue
             residual = elapsed - first_arrival(layers, phase, distances[site], depth, sites[site, c.SENSOR_KM])[0]
             gain = support(picks[row, c.AS_P + phase], residual, error) - c.MISSED[phase]
@@ -91,7 +98,7 @@ def gather(
                 chosen[count, c.PHASE], rows[count] = phase, row
                 count, nearest = count + 1, min(nearest, distance)
             elif alive[site] and source[c.ORIGIN_TIME] + path * slowness[phase] + limits[c.LAG + phase] < now:
-                total += c.MISSED[phase]
+                total += c.MISSED[phase] / (4 if row == _MASKED else 1)
         score = max(score, total)
         if total > score - 2 and max(best_rows[site, 0], best_rows[site, 1]) >= 0:
             kept = count
@@ -132,7 +139,7 @@ def refine(
     source: Array, picks: Array, usable: Flags, sites: Array, alive: Flags, layers: Array, table: Array,
     limits: Array, now: float, widen: float,
 ) -> tuple[Array, Rows, float]:  # fmt: skip
-    """Gathers picks and moves `source` in turn, until the picks stay the same. The first gate is `widen` times wider."""
+    """Gathers picks and moves `source` in turn, until they stay the same. The first gate is `widen` times wider."""
     chosen, rows, score = gather(source, picks, usable, sites, alive, layers, table, limits, now, widen)
     for _ in range(4):
         if len(rows) < 4:

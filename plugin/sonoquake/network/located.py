@@ -9,6 +9,7 @@ from dataclasses import replace
 from sonoquake.network import columns as c
 from sonoquake.network.associate import Associator, Candidate
 from sonoquake.network.context import Context
+from sonoquake.network.geodesy import frame_at, offset_km
 from sonoquake.network.report import Report
 from sonoquake.network.research import Research
 from sonoquake.network.solver import Solution
@@ -20,6 +21,7 @@ _CLEAR_MARGIN = 3.0  # a candidate this far above the least score, and above its
 _GROWTH, _PAUSE_S = 2.0, 8.0  # it is sent again when its picks have doubled, but no sooner than this
 _SETTLE_S = 9.0  # after the last predicted S
 _GATHER_S = 10.0  # how long one verdict or late pick waits for the next
+_SEQUENCE_S, _SEQUENCE_ODDS, _BEYOND_DOUBT = 180.0, 50.0, 8.0
 _LATER_PHASES_S = 150.0
 _SLOWEST_P_S_KM = 0.2
 
@@ -32,6 +34,7 @@ class Located:
         self._reports: dict[int, Report] = {}
         self._open: dict[int, Report] = {}
         self._founders: dict[str, int] = {}
+        self._unsent: set[str] = set()
         self._changes: list[Change] = []
 
     @property
@@ -42,7 +45,11 @@ class Located:
         return min((report.due for report in self._open.values()), default=math.inf)
 
     def holds(self, pick_id: str) -> bool:
-        return self._context.pool.owner(pick_id) > 0
+        """Whether a pick belongs to an event with enough evidence, be it sent, vetoed or a later phase."""
+        report = self._reports.get(self._context.pool.owner(pick_id))
+        return report is not None and (
+            report.event is not None or report.candidate.solution.score >= self._least_score(report)
+        )
 
     def step(self, serials: Sequence[int], seen: Sequence[StationEvent]) -> list[Change]:
         now = self._context.now
@@ -66,6 +73,7 @@ class Located:
         for number in old:
             del self._reports[number]
             self._open.pop(number, None)
+        self._unsent = {pick for pick in self._unsent if self._context.pool.serials.get(pick, 0) >= serials_before}
         self._founders = {pick: serial for pick, serial in self._founders.items() if serial >= serials_before}
 
     def _wake(self, report: Report, due: float) -> None:
@@ -99,7 +107,20 @@ class Located:
             return grown and report.sent_at + _PAUSE_S <= self._context.now < report.due - _PAUSE_S
         if solution.looks_distant and not solution.distant:
             return False
-        return solution.score >= max(self._context.settings.network.min_score, solution.rival) + _CLEAR_MARGIN
+        return solution.score >= max(self._least_score(report), solution.rival) + _CLEAR_MARGIN
+
+    def _least_score(self, report: Report) -> float:
+        """Earthquakes cluster, so less evidence is needed beside events of the last minutes that are beyond doubt."""
+        solution, least = report.candidate.solution, self._context.settings.network.min_score
+        if solution.distant or solution.score >= least + _CLEAR_MARGIN:
+            return least
+        frame, odds = frame_at(solution.source[c.LATITUDE], solution.source[c.LONGITUDE]), 1.0
+        for one in self._associator.between(solution.time - _SEQUENCE_S, solution.time):
+            other = one.solution
+            if one is not report.candidate and not other.distant and other.score >= least + _BEYOND_DOUBT:
+                apart_km = offset_km(frame, *frame_at(other.source[c.LATITUDE], other.source[c.LONGITUDE])[0])[2]
+                odds += _SEQUENCE_ODDS * math.exp(-((apart_km / (0.4 * solution.limits[c.SPACING])) ** 2) / 2)
+        return least - math.log(odds)
 
     def _settles_at(self, solution: Solution) -> float:
         if solution.distant:
@@ -118,18 +139,10 @@ class Located:
             if candidate.gone:
                 return
         decision = report.decision()
-        again = not decision.vetoed and not candidate.solution.distant and context.settings.network.search_again
-        sought = self._search_again(report, decision) if again else {}
-        least = context.settings.network.min_score - (_CLEAR_MARGIN / 2 if report.event else 0)
-        if not candidate.gone and candidate.solution.score < least:
-            self._associator.drop(candidate)
-        for serial, pick in sought.items():
-            if context.pool.owner(pick.id) > 0:
-                self._changes.append(Change("add", pick, context.now))
-            else:
-                context.pool.row(serial)[c.OWNER] = c.BARRED
-        if candidate.gone:
-            return
+        if not decision.vetoed and not candidate.solution.distant and context.settings.network.search_again:
+            self._search_again(report, decision)
+            if candidate.gone:
+                return
         self._associator.touched.pop(candidate.number, None)
         self._send(report, decision)
         del self._open[candidate.number]
@@ -137,8 +150,8 @@ class Located:
         if context.now < report.sizing.due < math.inf and not context.ended:
             self._wake(report, report.sizing.due)
 
-    def _search_again(self, report: Report, decision: Decision) -> dict[int, Pick]:
-        """The new picks by serial number. S waits for the class where one of the model's classes has none."""
+    def _search_again(self, report: Report, decision: Decision) -> None:
+        """S waits for the class where one of the model's classes has none."""
         context, candidate = self._context, report.candidate
         classes = context.model.classes if context.model and not decision.verdict and not context.ended else ()
         wants_s = all(context.rules.of_class(label).uses_s for label in classes)
@@ -151,11 +164,16 @@ class Located:
         report.searched |= phases
         if found:
             self._associator.improve(candidate, context.now)
-        return found
+        for serial, pick in found.items():
+            if context.pool.owner(pick.id) > 0:
+                self._unsent.add(pick.id)
+            else:
+                context.pool.row(serial)[c.OWNER] = c.BARRED
 
     def _send(self, report: Report, decision: Decision) -> None:
         now, solution = self._context.now, report.candidate.solution
-        if decision.vetoed or self._is_later_phase(report) or self._associator.solver.is_glitch(solution):
+        weak = solution.score < self._least_score(report) - (_CLEAR_MARGIN if report.event else 0)
+        if weak or decision.vetoed or self._is_later_phase(report) or self._associator.solver.is_glitch(solution):
             if report.event:
                 event = replace(report.event, verdict=decision.verdict, reasoning=decision.reasoning)
                 self._changes.append(Change("retract", event, now))
@@ -168,6 +186,10 @@ class Located:
             self._founders[founder.id] = serial
             report.id = ids.event_id(self._context.settings.instance, name, founder.time)
         event = report.describe(decision)
+        for pick in event.picks:
+            if pick.id in self._unsent:
+                self._unsent.remove(pick.id)
+                self._changes.append(Change("add", pick, now))
         if event != report.event:
             self._changes.append(Change("revise" if report.event else "add", event, now))
             report.event, report.sent_at = event, now

@@ -20,7 +20,7 @@ from sonoquake_schemas.records import Arrival, Origin
 PHASES = "PS"
 METHOD = "layered"
 
-_SITE_ERROR = 1.2  # the delay under a station, over the error of a pick
+_SITE_ERROR = 1.7  # the delay under a station, over the error of a pick
 _SAME_SITE = 0.8  # the correlation of its P and S delays
 _SPEED_ERROR, _RATIO_ERROR = 2.0, 1.5  # of all speeds together and of vp/vs, over the model's error on one path
 _MOST_CORRELATED = 120  # picks beyond the nearest so many have arrivals, but no weight
@@ -110,7 +110,9 @@ def _covariance(source: Array, picks: Array, fit: Array, limits: Array) -> Array
     for i in range(len(picks)):
         for j in range(i + 1):
             phases = picks[i, c.PHASE] + picks[j, c.PHASE]
-            apart = math.sqrt((fit[i, fits.EAST] - fit[j, fits.EAST]) ** 2 + (fit[i, fits.NORTH] - fit[j, fits.NORTH]) ** 2)
+            apart = math.sqrt(
+                (fit[i, fits.EAST] - fit[j, fits.EAST]) ** 2 + (fit[i, fits.NORTH] - fit[j, fits.NORTH]) ** 2
+            )
             sites = (_SITE_ERROR * limits[c.SITE_ERROR]) ** 2 * c.S_ERROR**phases * (_SAME_SITE if phases == 1 else 1.0)
             paths = (picks[i, c.TIME] - source[c.ORIGIN_TIME]) * (picks[j, c.TIME] - source[c.ORIGIN_TIME]) * share**2
             value = sites * math.exp(-apart / (0.4 * limits[c.SPACING])) + paths * _SPEED_ERROR**2

@@ -1,4 +1,4 @@
-"""What to look for and solve for, once the class of an event is known (Dowla and others, the knowledge-based system)."""
+"""What to look for and solve for once the class of an event is known, as in the patent of Dowla and others."""
 
 from dataclasses import dataclass
 
@@ -56,6 +56,9 @@ class Rules:
         return f"Since its class is {label}, {' and '.join(_WORDS[word] for word in sorted(self.words))}."
 
 
+NO_RULES = Rules()
+
+
 class PhaseRules:
     """A class has the rules of its name, or else those of its event type."""
 
@@ -69,13 +72,13 @@ class PhaseRules:
             self._rules[plain(label)] = Rules(words)
 
     def of_class(self, label: str) -> Rules:
-        of_type = self._rules.get(plain(self._settings.class_types.get(label, "")), Rules())
+        of_type = self._rules.get(plain(self._settings.class_types.get(label, "")), NO_RULES)
         return self._rules.get(plain(label), of_type)
 
     def of(self, verdict: Verdict | None) -> Rules:
         """A doubtful class changes nothing."""
         sure = verdict is not None and verdict.probability >= self._settings.min_probability
-        return self.of_class(verdict.label) if verdict and sure else Rules()
+        return self.of_class(verdict.label) if verdict and sure else NO_RULES
 
 
 def plain(label: str) -> str:

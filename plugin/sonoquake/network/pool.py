@@ -8,6 +8,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from sonoquake.engine.views import Waveforms
 from sonoquake.network import columns as c
 from sonoquake.network.traveltime import Array
 from sonoquake.signal.compiled import kernel
@@ -19,7 +20,8 @@ from sonoquake_schemas.records import Pick
 class RarityParameters:
     """A station's rate of picks is a quiet rate plus a share for each recent pick, which fades as in Omori's law."""
 
-    quiet_per_s: float = 1 / 300
+    quiet_per_s: float = 1 / 200
+    swarm_per_s: float = 0.1
     memory_s: float = 90.0
     offspring: float = 0.1
     onset_s: float = 2.0
@@ -31,9 +33,9 @@ class RarityParameters:
     """Any P is likely to be followed by an S, so an S that fits says less than a P that does."""
     doubt: float = 1.5
     """The power of the picker's confidence in a pick's likelihood ratio."""
-    p_as_s: float = -2.0
+    p_as_s: float = -2.8
     """The log of the chance that a pick called P is an S."""
-    s_as_p: float = -3.0
+    s_as_p: float = -4.0
     sought_per_s: float = 0.05
     """How often a search at a predicted time finds a sure onset by chance."""
 
@@ -46,14 +48,15 @@ _PERIODS = 0.3  # an onset is uncertain by this share of its period, whatever th
 class Rates:
     """Knows each station's last picks."""
 
-    def __init__(self) -> None:
+    def __init__(self, waveforms: Waveforms) -> None:
+        self._waveforms = waveforms
         self._recent: dict[str, list[tuple[float, bool, str, float, float]]] = defaultdict(list)
 
     def rarity(self, pick: Pick, sought: bool = False) -> float | None:
         """The log of the time in which chance gives one such pick. None if another sensor there has given this one."""
         recent, is_p = self._recent[station_of(pick.seed_id)], pick.phase.upper().startswith("P")
         clear = min(max((pick.snr or 0.0) / RARITY.usual_snr, 1.0), 10.0) ** RARITY.size_power
-        rate, pairing = RARITY.quiet_per_s / clear + sought * RARITY.sought_per_s, 0.0
+        recently = pairing = 0.0
         own = (pick.amplitude or 0.0) / RARITY.size_margin
         for time, was_p, seed_id, weight, amplitude in recent:
             age = pick.time - time
@@ -61,14 +64,26 @@ class Rates:
                 return None
             if 0 <= age < RARITY.memory_s:
                 smaller = min(amplitude / own, 1.0) ** RARITY.size_power if amplitude and own else 1.0
-                rate += RARITY.offspring * weight * smaller / (age + RARITY.onset_s)
+                recently += RARITY.offspring * weight * smaller / (age + RARITY.onset_s)
                 pairing = max(pairing, weight / (age + 0.5)) if was_p else pairing / 2
         if not sought:
             if recent and not -RARITY.memory_s < pick.time - recent[0][0] < 2 * RARITY.memory_s:
                 recent[:] = [entry for entry in recent if abs(pick.time - entry[0]) < RARITY.memory_s + 45]
             insort(recent, (pick.time, is_p, pick.seed_id, min(pick.confidence + 0.2, 1.0), pick.amplitude or 0.0))
+        unseen_per_s, stretch = self._unseen(pick)
+        rate = (RARITY.quiet_per_s + unseen_per_s) / clear + stretch * recently + sought * RARITY.sought_per_s
         rate += 0.0 if is_p else RARITY.s_after_p * pairing
         return RARITY.doubt * math.log(max(pick.confidence, 0.05)) - math.log(rate)
+
+    def _unseen(self, pick: Pick) -> tuple[float, float]:
+        """A station that has only just started may be in a swarm: a rate to add, and a factor on that of its picks."""
+        if self._waveforms.alive(pick.seed_id, pick.time - RARITY.memory_s / 2):
+            return 0.0, 1.0
+        if not self._waveforms.alive(pick.seed_id, pick.time):  # backfill from before the buffers
+            return 0.0, 1.0
+        seen_s = next((s for s in (24.0, 12.0, 6.0) if self._waveforms.alive(pick.seed_id, pick.time - s)), 3.0)
+        stretch = math.log1p(RARITY.memory_s / RARITY.onset_s) / math.log1p(1.5 * seen_s / RARITY.onset_s)
+        return RARITY.swarm_per_s * math.exp(-seen_s / 4), stretch
 
 
 class Pool:

@@ -18,7 +18,7 @@ from sonoquake.network.origins import make_origin
 from sonoquake.network.phase_rules import Rules
 from sonoquake.network.research import Research
 from sonoquake.network.sizing import Sizing
-from sonoquake.network.verdicts import Decision, Opinion, classed, decide, region_of, with_measures
+from sonoquake.network.verdicts import Decision, Opinion, classed, decide, measures, region_of
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.ids import station_of
 from sonoquake_schemas.records import Event, Origin, Pick, StationEvent
@@ -68,8 +68,8 @@ class Report:
 
     def describe(self, decision: Decision) -> Event:
         solution, picks, seen = self.candidate.solution, self.picks(), self.seen()
-        event = Event(self.id, min(pick.time for pick in picks), classed(picks, seen), verdict=decision.verdict)
-        event = with_measures(event, seen)
+        ordered = classed(picks, seen)
+        event = Event(self.id, ordered[0].time, ordered, verdict=decision.verdict, **measures(seen))
         found = f"{len(picks)} picks on {solution.stations} stations fit"
         if solution.distant:
             slowness = solution.slowness_s_km

@@ -7,6 +7,7 @@ import numpy as np
 
 from sonoquake.network.context import Context
 from sonoquake.network.geodesy import azimuth_deg, frame_at, moved, offset_km, turn_deg
+from sonoquake.network.traveltime import TravelTimes
 from sonoquake_schemas import ids
 from sonoquake_schemas.records import Arrival, Magnitude, Origin, Pick, StationEvent
 from sonoquake_schemas.stations import Channel, Stations
@@ -25,11 +26,9 @@ def single_station_origin(event_id: str, p: Pick, s: Pick, context: Context) -> 
     binding, sensor_km = context.settings.binding(p.seed_id), -place.elevation_m / 1000
     lag_s = s.time - binding.s_correction_s - p.time + binding.p_correction_s
     depth_km = min(sensor_km + 4 * lag_s, _USUAL_DEPTH_KM)  # at most half of the path, which is about 8 km a second
-    distances = context.settings.network.max_distance_km * np.linspace(0, 1, 25) ** 2
-    times = np.array([[travel.time(phase, km, depth_km, sensor_km) for km in distances] for phase in range(2)])
-    if not 0 < lag_s < times[1, -1] - times[0, -1]:
+    distance_km = _distance_km(travel, lag_s, depth_km, sensor_km)
+    if not 0 < distance_km < context.settings.network.max_distance_km:
         return None
-    distance_km = float(np.interp(lag_s, times[1] - times[0], distances))
     east, north = distance_km * math.sin(math.radians(towards)), distance_km * math.cos(math.radians(towards))
     latitude, longitude = moved(frame_at(float(place.latitude), float(place.longitude)), east, north)
     across, along = distance_km * math.tan(math.radians(_AZIMUTH_ERROR_DEG)), 0.1 * distance_km + 1
@@ -48,6 +47,16 @@ def single_station_origin(event_id: str, p: Pick, s: Pick, context: Context) -> 
         depth_fixed=True,
         method="single-station",
     )
+
+
+def _distance_km(travel: TravelTimes, lag_s: float, depth_km: float, sensor_km: float) -> float:
+    """Where S comes `lag_s` after P. The lag is nearly proportional to the path, so a few steps find it."""
+    height, distance = abs(depth_km - sensor_km), 8 * max(lag_s, 0.0)
+    for _ in range(4):
+        lag = travel.time(1, distance, depth_km, sensor_km) - travel.time(0, distance, depth_km, sensor_km)
+        path = math.hypot(distance, height) * lag_s / max(lag, 1e-6)
+        distance = min(math.sqrt(max(path**2 - height**2, 1e-4)), 2000.0)
+    return distance
 
 
 def _true_back_azimuth(pick: Pick, vertical: Channel, stations: Stations) -> float | None:

@@ -34,6 +34,7 @@ class Sites:
         self._rows = np.empty((16, c.SITE_COLUMNS))
         self.table: Array = self._rows[:0]
         self._numbers: dict[str, int] = {}
+        self._working = (math.nan, 0)
         self._seen: set[str] = set()
         self._neighbours: dict[int, tuple[NDArray[np.int64], Array]] = {}
         self._alive: dict[int, NDArray[np.bool_]] = {}
@@ -74,9 +75,17 @@ class Sites:
             if len(self._alive) > 100:
                 del self._alive[next(iter(self._alive))]
             at, data = step * ALIVE_STEP_S, self._waveforms
-            working = [any(data.alive(one, at) and not data.sick(one, at) for one in own) for own in self.sensors]
+            working = [any(data.alive(one, at) for one in own) for own in self.sensors]
             self._alive[step] = np.array(working, dtype=np.bool_)
         return self._alive[step]
+
+    def working_stations(self, time: float) -> int:
+        """How many stations, with a position or without, had data shortly before `time`."""
+        at = time // 10 * 10
+        if self._working[0] != at:
+            data = self._waveforms
+            self._working = at, len({station_of(one) for one in data.sensors() if data.alive(one, at)})
+        return max(self._working[1], 1)
 
     def neighbours(self, site: int) -> tuple[NDArray[np.int64], Array]:
         """The nearest sites and their distances, beginning with the site itself."""

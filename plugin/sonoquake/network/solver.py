@@ -16,7 +16,8 @@ from sonoquake.network.traveltime import Array, TravelTimes
 from sonoquake_schemas.settings.network import NetworkSettings
 
 _LAG_S = (4.0, 9.0)  # by then a picker has reported a P, and an S
-_TENTATIVE = 4.0
+_TENTATIVE = 6.0
+_SLACK = 7.0  # the search knows nothing of amplitudes, and its cells are coarse
 _WAVE_BONUS = 1.0  # a plane wave has one unknown less than a source
 _WAVE_SPAN_S = 200.0
 _LEAST_APERTURE_KM = 8.0  # a smaller network cannot measure a slowness from picks
@@ -96,7 +97,9 @@ class Solver:
         limits = limits_for(self._settings, spread, table[:, c.SENSOR_KM].tolist())
         centre = float(place.latitude), float(place.longitude)
 
-        source = search(picks, anchor, near, rows, *centre, sites.table, alive, self._travel.table, limits, now, least)
+        source = search(
+            picks, anchor, near, rows, *centre, sites.table, alive, self._travel.table, limits, now, least - _SLACK
+        )
         local = self._local(source, limits, owners, now, 1.5) if len(source) else None
         source = search_wave(picks, anchor, rows, *centre, sites.table) if heard >= 4 else np.empty(0)
         wave = self._wave(source, limits, owners, now) if len(source) else None

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from sonoquake.engine.views import Waveforms
 from sonoquake.network.context import Context
 from sonoquake.network.located import Located
-from sonoquake.network.unlocated import MEMORY_S, Unlocated
+from sonoquake.network.unlocated import Unlocated
 from sonoquake.pickers.base import Picker
 from sonoquake_schemas.records import Change, Event, Pick, StationEvent
 from sonoquake_schemas.settings import Settings
@@ -18,6 +18,7 @@ from sonoquake_schemas.stations import Layer, Stations
 if TYPE_CHECKING:
     from sonoquake.learning.model import Model
 
+_MEMORY_S = 300.0
 _TIDY_EVERY_S = 300.0
 
 
@@ -28,9 +29,10 @@ class Network:
         self, settings: Settings, stations: Stations, layers: Sequence[Layer], waveforms: Waveforms, picker: Picker
     ) -> None:
         self._context = Context(settings, stations, layers, waveforms, picker)
-        self._located, self._unlocated = Located(self._context), Unlocated(self._context)
+        self._located = Located(self._context)
+        self._unlocated = Unlocated(self._context, self._located.holds)
         self._tidied = -math.inf
-        self.memory_s = MEMORY_S + max(settings.network.max_distance_km - 250, 0) / 3
+        self.memory_s = _MEMORY_S + max(settings.network.max_distance_km - 250, 0) / 3
 
     def next_due(self) -> float:
         """The next data time at which `step` must run without input."""
@@ -70,7 +72,7 @@ class Network:
         rarity = context.rates.rarity(pick)
         if rarity is None:
             return None
-        self._unlocated.note(pick, rarity)
+        self._unlocated.onsets.note(pick, rarity, context.now)
         site = context.sites.number(pick.seed_id, pick.time)
         return None if site is None else context.enter(pick, site, rarity)
 
@@ -81,4 +83,4 @@ class Network:
         self._located.forget(kept)
         context.pool.forget(kept)
         context.seen = {key: one for key, one in context.seen.items() if key in context.pool.serials}
-        self._unlocated.forget(start - 2 * _TIDY_EVERY_S)
+        self._unlocated.forget(start - context.settings.network.late_s)

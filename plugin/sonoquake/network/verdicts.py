@@ -7,7 +7,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from sonoquake.network.coassein import Case, Conclusion, Quality, Reading
 from sonoquake.network.geodesy import frame_at, offset_km
 from sonoquake.network.knowledge import Knowledge, named
 from sonoquake_schemas.ids import station_of
-from sonoquake_schemas.records import UNKNOWN, Event, Origin, Pick, StationEvent, Verdict
+from sonoquake_schemas.records import UNKNOWN, Origin, Pick, StationEvent, Verdict
 
 if TYPE_CHECKING:
     from sonoquake.learning.model import Model
@@ -62,7 +62,9 @@ def decide(opinions: Sequence[Opinion], silent: Sequence[str], knowledge: Knowle
     if conclusion.outcome == "local":
         verdict = replace(verdict, label=UNKNOWN)
     elif conclusion.outcome == "class" and verdict.label != UNKNOWN:
-        verdict = replace(verdict, label=conclusion.label, probability=verdict.probabilities.get(conclusion.label, 0.0))
+        if conclusion.label != verdict.label:
+            share = verdict.probabilities.get(conclusion.label, 0.0)
+            verdict = replace(verdict, label=conclusion.label, probability=share)
     else:
         reasoning.append(f"The combined probabilities of the stations make it {verdict.label}.")
     return Decision(verdict, is_noise(verdict, knowledge), tuple(reasoning), conclusion.reevaluate)
@@ -111,16 +113,15 @@ def _reason(opinions: Sequence[Opinion], silent: Sequence[str], knowledge: Knowl
     return case.conclude(readings)
 
 
-def with_measures(event: Event, seen: Sequence[StationEvent]) -> Event:
-    """The median duration and frequency, and the largest amplitude in the recorder's units."""
+def measures(seen: Sequence[StationEvent]) -> dict[str, Any]:
+    """Fields of an event: the median duration and frequency, and the largest amplitude in the recorder's units."""
     if not seen:
-        return event
-    return replace(
-        event,
-        duration_s=round(statistics.median(one.duration_s for one in seen), 2),
-        peak_amplitude=max(one.peak_amplitude for one in seen),
-        dominant_hz=round(statistics.median(one.dominant_hz for one in seen), 2),
-    )
+        return {}
+    return {
+        "duration_s": round(statistics.median([one.duration_s for one in seen]), 2),
+        "peak_amplitude": max([one.peak_amplitude for one in seen]),
+        "dominant_hz": round(statistics.median([one.dominant_hz for one in seen]), 2),
+    }
 
 
 def classed(picks: Iterable[Pick], seen: Sequence[StationEvent]) -> tuple[Pick, ...]:
@@ -131,7 +132,7 @@ def classed(picks: Iterable[Pick], seen: Sequence[StationEvent]) -> tuple[Pick, 
 
 
 def region_of(origin: Origin | None, picks: Sequence[Pick], verdict: Verdict | None, knowledge: Knowledge) -> str:
-    """The smallest named region that holds the origin, or that the class names; else the way from the nearest station."""
+    """The smallest named region that holds the origin or is the class; else the way from the nearest station."""
     if origin and knowledge.regions:
         frame = frame_at(origin.latitude, origin.longitude)
         for name, region in sorted(knowledge.regions.items(), key=lambda item: item[1].radius_km):

@@ -11,7 +11,7 @@ class NetworkSettings(Section):
     min_stations: int = setting(3, "The fewest stations of a located event.", ge=3)
     min_picks: int = setting(4, "The fewest P and S picks of a located event.", ge=4)
     min_score: float = setting(
-        17.0, "The evidence that an event needs against chance. Raise it for fewer false events.", ge=0
+        19.5, "The evidence that an event needs against chance. Raise it for fewer false events.", ge=0
     )
     max_distance_km: float = setting(250.0, "Stations farther from an event are not used.", "km", ge=1, le=1000)
     max_depth_km: float | None = setting(
