@@ -11,6 +11,8 @@ import numpy as np
 
 from sonoquake.pickers.onsets import biquad
 from sonoquake.signal.compiled import fast_kernel
+from sonoquake.signal.filters import Floats
+from sonoquake.signal.lanes import WIDTH, if_above, load, pick, root, spread, store
 from sonoquake_schemas.waveforms import Samples
 
 FRAME_S = 0.05
@@ -23,7 +25,6 @@ LEVELS = slice(12, 27, 3)
 """The columns with half the logarithm of each narrow band's vertical amplitude."""
 
 _BROAD = len(BANDS_HZ) - 1
-_LANES = 32  # three components of each band, filtered side by side; padded to whole vectors
 _REFERENCE = (8, 50)  # the frames that set the level of the noise
 _FLOOR = 1e-18
 
@@ -37,118 +38,155 @@ def features(samples: Samples, rate_hz: float) -> Samples:
 
 
 @lru_cache(maxsize=64)
-def _design(rate_hz: float) -> Samples:
-    """[coefficient, lane]: a high-pass, a low-pass, and the weight that turns a slope into the quadrature."""
-    design = np.zeros((9, _LANES), np.float32)
+def _design(rate_hz: float) -> Floats:
+    """[coefficient, band]: a high-pass, a low-pass, and the weight that turns a slope into the quadrature."""
+    design = np.zeros((9, WIDTH))
     for band, (low_hz, high_hz) in enumerate(BANDS_HZ):
         low, high = low_hz / rate_hz, min(high_hz / rate_hz, 0.45)
         if low < 0.38:
             slope = 0.25 / math.sin(math.pi * math.sqrt(low * high)) ** 2
-            design[:, 3 * band : 3 * band + 3] = np.array([[*biquad(low, True), *biquad(high, False), slope]]).T
+            design[:, band] = *biquad(low, True), *biquad(high, False), slope
     return design
 
 
 @fast_kernel
-def _band_energy(samples: Samples, step: int, per_frame: float, design: Samples) -> tuple[Samples, Samples]:
-    """Each frame's energy in each lane, and the broad band's ZZ, NN, EE, ZN, ZE and NE.
+def _band_energy(samples: Samples, step: int, per_frame: float, design: Floats) -> tuple[Floats, Floats]:
+    """The energy as [component, frame, band], and the broad band's ZZ, NN, EE, ZN, ZE and NE in each frame.
 
-    `step` samples are averaged into one. Each lane has four poles below its band and two above.
+    `step` samples are averaged into one. Each band has four poles below it and two above.
     """
     rows, count = samples.shape[0], samples.shape[1] // step
     frames = int(count / per_frame + 1e-6)
-    energy, covariance = np.zeros((frames, _LANES), np.float32), np.zeros((frames, 6), np.float32)
-    scale = 0.0
-    for row in range(rows):
-        for i in range(samples.shape[1]):
-            scale = max(scale, abs(np.float64(samples[row, i]) - samples[row, 0]))
-    if not 0 < scale < math.inf:
-        return energy, covariance
-    c, state, x = design.copy(), np.zeros((8, _LANES), np.float32), np.zeros(_LANES, np.float32)
-    at = 0
-    for frame in range(frames):
-        while at < min(int((frame + 1) * per_frame + 0.5), count):
-            for row in range(rows):
-                total = 0.0
-                for i in range(at * step, (at + 1) * step):
-                    total += np.float64(samples[row, i]) - samples[row, 0]
-                for band in range(_BROAD + 1):
-                    x[3 * band + row] = total / (step * scale)
-            at += 1
-            for k in range(_LANES):
-                u = c[0, k] * x[k] + state[0, k]
-                state[0, k] = c[1, k] * x[k] + state[1, k] - c[2, k] * u
-                state[1, k] = c[0, k] * x[k] - c[3, k] * u
-                v = c[0, k] * u + state[2, k]
-                state[2, k] = c[1, k] * u + state[3, k] - c[2, k] * v
-                state[3, k] = c[0, k] * u - c[3, k] * v
-                y = c[4, k] * v + state[4, k]
-                state[4, k] = c[5, k] * v + state[5, k] - c[6, k] * y
-                state[5, k] = c[4, k] * v - c[7, k] * y
-                state[7, k] += y * y + c[8, k] * (y - state[6, k]) * (y - state[6, k])
-                state[6, k] = y
-            z, n, e = state[6, 3 * _BROAD], state[6, 3 * _BROAD + 1], state[6, 3 * _BROAD + 2]
+    edges = np.empty(frames + 1, np.uint64)
+    for frame in range(frames + 1):
+        edges[frame] = min(int(frame * per_frame + 0.5), count)
+    energy, broad = np.zeros((3, frames, WIDTH)), np.zeros((3, count))
+    b0, b1, a1, a2 = load(design, 0), load(design, WIDTH), load(design, 2 * WIDTH), load(design, 3 * WIDTH)
+    c0, c1, d1, d2 = load(design, 4 * WIDTH), load(design, 5 * WIDTH), load(design, 6 * WIDTH), load(design, 7 * WIDTH)
+    slope, zero = load(design, 8 * WIDTH), spread(0.0)
+    for row in range(min(rows, 3) if count else 0):
+        trace = broad[row]
+        for part in range(step):
+            for i in range(count):
+                trace[i] += np.float64(samples[row, np.uint64(i * step + part)]) - samples[row, 0]
+        u1 = u2 = v1 = v2 = y1 = y2 = last = zero
+        for frame in range(frames):
+            total = zero
+            for i in range(edges[frame], edges[frame + 1]):
+                x = spread(trace[i])
+                u = b0 * x + u1
+                u1, u2 = b1 * x + u2 - a1 * u, b0 * x - a2 * u
+                v = b0 * u + v1
+                v1, v2 = b1 * u + v2 - a1 * v, b0 * u - a2 * v
+                y = c0 * v + y1
+                y1, y2 = c1 * v + y2 - d1 * y, c0 * v - d2 * y
+                total, last = total + y * y + slope * (y - last) * (y - last), y
+                trace[i] = pick(y, _BROAD)
+            length = max(np.float64(edges[frame + 1] - edges[frame]), 1.0)
+            store(energy, (row * frames + frame) * WIDTH, total * spread(1 / length))
+    covariance = np.zeros((frames, 6))
+    for frame in range(frames if rows > 1 else 0):
+        for i in range(edges[frame], edges[frame + 1]):
+            z, n, e = broad[0, i], broad[1, i], broad[2, i]
             for k, product in enumerate((z * z, n * n, e * e, z * n, z * e, n * e)):
                 covariance[frame, k] += product
-        length = np.float32(int((frame + 1) * per_frame + 0.5) - int(frame * per_frame + 0.5))
-        for k in range(_LANES):
-            energy[frame, k], state[7, k] = state[7, k] / max(length, np.float32(1)), 0
     return energy, covariance
 
 
 @fast_kernel
-def _ratios(energy: Samples, covariance: Samples) -> Samples:
+def _levels(energy: Floats) -> tuple[Samples, Floats]:
+    """The logarithm of the energy over the noise as [vertical or horizontals, frame, band], and the noise.
+
+    The noise is zero where there is no signal. Each horizontal is taken over its own noise, so that one that hums
+    does not hide the other.
+    """
+    frames = energy.shape[1]
+    first, last = min(_REFERENCE[0], frames // 2), min(_REFERENCE[1], frames)
+    noise, peak = np.zeros((3, WIDTH)), np.zeros((3, WIDTH))
+    for row in range(3):
+        total = largest = spread(0.0)
+        for frame in range(frames):
+            value = load(energy, (row * frames + frame) * WIDTH)
+            largest = if_above(value, largest, value, largest)
+            if first <= frame < last:
+                total = total + root(value)
+        store(peak, row * WIDTH, largest)
+        store(noise, row * WIDTH, total * total * spread(1 / max(last - first, 1) ** 2))
+    floor, weight = _FLOOR * peak.max(), np.zeros((3, WIDTH))
+    for band in range(WIDTH):
+        horizontals = int(peak[1, band] > floor) + int(peak[2, band] > floor)
+        for row in range(3):
+            alive = peak[row, band] > floor
+            noise[row, band] = noise[row, band] + floor if alive else 0.0
+            weight[row, band] = 1 / (noise[row, band] * (horizontals if row else 1)) if alive else 0.0
+    levels = np.empty((2, frames, WIDTH), np.float32)
+    for frame in range(frames):
+        for band in range(WIDTH):
+            levels[0, frame, band] = energy[0, frame, band] * weight[0, band] + 0.02
+            levels[1, frame, band] = (
+                energy[1, frame, band] * weight[1, band] + energy[2, frame, band] * weight[2, band] + 0.02
+            )
+    _logarithms(levels.ravel())
+    return levels, noise
+
+
+@fast_kernel
+def _logarithms(values: Samples) -> None:
+    """In place and to 1e-4, from the exponent's bits and a short series, which vectorises where `log` does not."""
+    bits = values.view(np.int32)
+    exponents = bits >> np.int32(23)
+    for i in range(len(bits)):
+        bits[i] = (bits[i] & 0x7FFFFF) | 0x3F800000
+    for i in range(len(values)):
+        t = (values[i] - np.float32(1.5)) / (values[i] + np.float32(1.5))
+        series = t * (np.float32(2) + t * t * np.float32(0.675)) + np.float32(math.log(1.5))
+        values[i] = series + np.float32(exponents[i] - 127) * np.float32(math.log(2))
+
+
+@fast_kernel
+def _ratios(energy: Floats, covariance: Floats) -> Samples:
     """For the vertical and the horizontals in each band: the rise over the last second, the level over the noise,
     and their ratio. Then the polarisation. What the sensor lacks stays zero."""
-    frames = energy.shape[0]
+    levels, noise = _levels(energy)
+    frames = energy.shape[1]
     out = np.zeros((frames, FEATURES), np.float32)
-    out[:, 31] = 1
-    noise = np.zeros(_LANES)
-    first, last = min(_REFERENCE[0], frames // 2), min(_REFERENCE[1], frames)
-    for lane in range(3 * _BROAD + 3):
-        for frame in range(first, last):
-            noise[lane] += math.sqrt(energy[frame, lane]) / (last - first)
-        noise[lane] = noise[lane] ** 2 + _FLOOR
-    alive = np.zeros(_LANES, np.bool_)
-    for frame in range(frames):
-        for lane in range(_LANES):
-            alive[lane] |= energy[frame, lane] > _FLOOR
-
     for band in range(_BROAD + 1):
-        z, n, e = 3 * band, 3 * band + 1, 3 * band + 2
-        horizontals = int(alive[n]) + int(alive[e])
-        balance = math.log(max(noise[n], noise[e]) / noise[z])
-        mean_z = mean_h = level_z = level_h = 0.0
-        for frame in range(frames):
-            memory = max(0.05, 1 / (frame + 2))
-            if alive[z]:
-                level_z = math.log(np.float32(energy[frame, z] / noise[z] + 0.02))
-            if horizontals:  # each over its own noise, so that a humming one does not hide the other
-                level_h = math.log(
-                    np.float32((energy[frame, n] / noise[n] + energy[frame, e] / noise[e]) / horizontals + 0.02)
-                )
-            out[frame, 2 * band] = 0.5 * min(level_z - mean_z, 9.0)
-            out[frame, 2 * band + 1] = 0.5 * min(level_h - mean_h, 9.0)
-            mean_z, mean_h = mean_z + memory * (level_z - mean_z), mean_h + memory * (level_h - mean_h)
-            if band < _BROAD:
-                out[frame, 12 + 3 * band] = 0.25 * min(level_z, 20.0)
-                out[frame, 13 + 3 * band] = 0.25 * min(level_h, 20.0)
-                if horizontals and alive[z]:
-                    out[frame, 14 + 3 * band] = 0.4 * min(max(level_h - level_z + balance, -5.0), 5.0)
-
-    if alive[3 * _BROAD + 1] or alive[3 * _BROAD + 2]:
-        out[:, 30] = 1
-        short, long = np.zeros(6), np.zeros(6)
-        for frame in range(frames):
-            for k in range(6):
-                long[k] += 0.06 * (short[k] - long[k])
-                short[k] += 0.35 * (covariance[frame, k] - short[k])
-            zz, nn, ee, zn, ze, ne = short[0], short[1], short[2], short[3], short[4], short[5]
-            out[frame, 27] = 2 * math.sqrt((zn * zn + ze * ze) / (zz * (nn + ee) + _FLOOR**2)) - 1
-            out[frame, 28] = 2 * math.sqrt((nn - ee) ** 2 + 4 * ne * ne) / (nn + ee + _FLOOR) - 1
-            both = now = before = 0.0
-            for k in range(6):
-                twice = 1 + k // 3
-                both += twice * short[k] * long[k]
-                now, before = now + twice * short[k] ** 2, before + twice * long[k] ** 2
-            out[frame, 29] = 3 * (1 - both / (math.sqrt(now * before) + _FLOOR**2))  # how far the motion has turned
+        noise_z, noise_h = noise[0, band], max(noise[1, band], noise[2, band])
+        for side in range(2):
+            mean = 0.0
+            for frame in range(frames if (noise_h if side else noise_z) else 0):
+                level = levels[side, frame, band]
+                out[frame, 2 * band + side] = 0.5 * min(level - mean, 9.0)
+                mean += (0.05 if frame > 18 else 1 / (frame + 2)) * (level - mean)
+                if band < _BROAD:
+                    out[frame, 12 + 3 * band + side] = 0.25 * min(level, 20.0)
+        if band < _BROAD and noise_z and noise_h:
+            balance = math.log(noise_h / noise_z)
+            for frame in range(frames):
+                ratio = levels[1, frame, band] - levels[0, frame, band] + balance
+                out[frame, 14 + 3 * band] = 0.4 * min(max(ratio, -5.0), 5.0)
+    for frame in range(frames):
+        out[frame, 31] = 1
+    if noise[1, _BROAD] or noise[2, _BROAD]:
+        _polarisation(covariance, out)
     return out
+
+
+@fast_kernel
+def _polarisation(covariance: Floats, out: Samples) -> None:
+    """The coherence of vertical and horizontal motion, the linearity of the latter, and how far the motion has turned."""
+    tiny = 1e-300
+    short, long = np.zeros(6), np.zeros(6)
+    for frame in range(len(out)):
+        both = now = before = 0.0
+        for k in range(6):
+            long[k] += 0.06 * (short[k] - long[k])
+            short[k] += 0.35 * (covariance[frame, k] - short[k])
+            twice = 1 + k // 3
+            both += twice * short[k] * long[k]
+            now, before = now + twice * short[k] ** 2, before + twice * long[k] ** 2
+        zz, nn, ee, zn, ze, ne = short[0], short[1], short[2], short[3], short[4], short[5]
+        out[frame, 27] = 2 * math.sqrt((zn * zn + ze * ze) / (zz * (nn + ee) + tiny)) - 1
+        out[frame, 28] = 2 * math.sqrt((nn - ee) ** 2 + 4 * ne * ne) / (nn + ee + tiny) - 1
+        out[frame, 29] = 3 * (1 - both / (math.sqrt(now) * math.sqrt(before) + tiny))
+        out[frame, 30] = 1

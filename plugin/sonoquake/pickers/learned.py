@@ -12,7 +12,7 @@ from sonoquake.pickers.aic import AicPicker
 from sonoquake.pickers.base import Picker, Undecided
 from sonoquake.pickers.candidates import Candidates, Onset
 from sonoquake.pickers.measure import describe
-from sonoquake.pickers.onsets import aic_onset, filtered
+from sonoquake.pickers.onsets import aic_onset, filtered, loudest_swell
 from sonoquake.pickers.scorer import WEIGHTS, load_scorer
 from sonoquake_schemas.records import Detection, Pick
 from sonoquake_schemas.settings import Settings
@@ -23,11 +23,11 @@ from sonoquake_schemas.waveforms import Window
 class LearnedParameters:
     least_rate_hz: float = 19.0
     """Slower channels go to the AIC picker."""
-    context_s: tuple[float, ...] = (7.0, 10.0, 6.0, 6.0)
+    context_s: tuple[float, ...] = (7.0, 10.0, 5.0)
     """How much each look sees before the trigger, unless an earlier P still waits for its S."""
     sure: float = 0.6
     """The confidence of an onset that needs no support from a trigger or a P."""
-    hopeful: float = 0.2
+    hopeful: float = 0.25
     """The confidence that earns a trigger a second look."""
     least_predicted: float = 0.1
     """The confidence that an onset needs where a location predicts it."""
@@ -47,7 +47,7 @@ class LearnedParameters:
 class LearnedPicker(Picker):
     name = "learned"
     before_s = 34.0
-    looks_s = (2.0, 7.0, 16.0, 34.0)
+    looks_s = (2.0, 7.0, 33.0)
     parameters = LearnedParameters()
     weights = WEIGHTS
 
@@ -59,10 +59,11 @@ class LearnedPicker(Picker):
     def pick(self, window: Window, detection: Detection, look: int, known: Sequence[Pick]) -> list[Pick]:
         parameters, trigger = self.parameters, detection.time
         if window.rate_hz < parameters.least_rate_hz:
-            return self._aic.pick(window, detection, look, known) if look in (0, 2) else []
-        if look > 1 and not self._awaits_s(trigger, look, known):
+            return self._aic.pick(window, detection, look, known) if look != 1 else []
+        part = self._worth_scoring(window, trigger, look, known)
+        if part is None:
             return []
-        seen = Candidates(window.cut(self._context_start(trigger, look, known), window.end), self._scorer)
+        seen = Candidates(part, self._scorer)
         picks = list(known)
         for onset in seen.onsets:
             if self._is_wanted(onset, seen.window, trigger, look, picks) and self._is_new(onset, picks):
@@ -89,14 +90,22 @@ class LearnedPicker(Picker):
                 return self._pick(seen, onset)
         return None
 
-    def _awaits_s(self, trigger: float, look: int, known: Sequence[Pick]) -> bool:
-        """Whether a late look is worth its cost: the last P of the earlier looks has no sure S yet."""
-        first, last = trigger - self.parameters.context_s[1], trigger + self.looks_s[look - 1]
-        least = self.parameters.sure if look == len(self.looks_s) - 1 else self.settings.picking.min_confidence
-        times = [
-            pick.time for pick in known if pick.phase == "P" and first < pick.time < last and pick.confidence >= least
-        ]
-        return bool(times) and not _has_s(known, max(times), math.inf, self.parameters.sure)
+    def _worth_scoring(self, window: Window, trigger: float, look: int, known: Sequence[Pick]) -> Window | None:
+        """The part of the window that this look needs; none if it has nothing left to find."""
+        parameters = self.parameters
+        first, end = trigger - parameters.context_s[1], window.end
+        recent = [pick for pick in known if pick.phase == "P" and first < pick.time < trigger + self.looks_s[1]]
+        has_s = bool(recent) and _has_s(known, max(recent[-1].time, trigger - 1), math.inf, parameters.sure)
+        if look and has_s:
+            return None
+        if look == 2:
+            if not recent or recent[-1].confidence < parameters.sure:
+                return None
+            swell = loudest_swell(window.cut(trigger, end), self.looks_s[1] - parameters.settle_s)
+            if swell is None:
+                return None
+            end = min(end, swell + parameters.settle_s)
+        return window.cut(self._context_start(trigger, look, known), end)
 
     def _context_start(self, trigger: float, look: int, known: Sequence[Pick]) -> float:
         """A late S is told from a new P only if the scorer sees the P that it belongs to."""
@@ -154,7 +163,7 @@ class LearnedPicker(Picker):
 
     def _is_emergent(self, seen: Candidates, trigger: float, picks: Sequence[Pick], rise: float) -> bool:
         """Whether the signal lasts, and no P accounts for it."""
-        first = trigger - 2 * self.parameters.context_s[1]
+        first = trigger - self.before_s
         return not any(pick.phase == "P" and pick.time > first for pick in picks) and seen.lasting_rise(trigger) >= rise
 
     def _must_stand(self, detection: Detection) -> bool:

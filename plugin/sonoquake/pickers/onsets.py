@@ -1,6 +1,7 @@
 """What the pickers share: a causal band-pass for one window, and Akaike's information criterion (Maeda 1985)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,25 @@ from sonoquake_schemas.waveforms import Samples, Window
 
 _AIC_SUPPORT = 4.0
 """Onsets whose criterion is within this much of the minimum are about as likely as the best."""
+_SWELL = 4.0
+"""A ratio of powers."""
 
 
 def filtered(window: Window, low_hz: float, high_hz: float = math.inf) -> Samples:
     """The window through two poles at each corner. Corners that the rate cannot carry are lowered or left out."""
     samples = np.ascontiguousarray(window.samples, dtype=np.float32)
     return _band_pass(samples, min(low_hz / window.rate_hz, 0.1), high_hz / window.rate_hz)
+
+
+def loudest_swell(window: Window, after_s: float) -> float | None:
+    """When the loudest second ends, from `after_s` into the window, that is well above one of the three before it."""
+    second = max(round(window.rate_hz), 1)
+    across = replace(window, samples=window.samples[-2:])
+    motion = filtered(across if across.samples.any() else window, 1.5, 15.0)
+    motion = motion[:, : motion.shape[1] // second * second].reshape(len(motion), -1, second)
+    power = np.einsum("rst,rst->s", motion, motion, dtype=np.float64).tolist()
+    swells = [k for k in range(max(int(after_s), 1), len(power)) if power[k] > _SWELL * min(power[max(k - 3, 0) : k])]
+    return window.start + max(swells, key=power.__getitem__) + 1 if swells else None
 
 
 @fast_kernel

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from sonoquake.pickers.features import FEATURES
+from sonoquake.pickers.tile import TILE_FRAMES, TILE_OUTPUTS, tile
 from sonoquake.signal.compiled import fast_kernel
 from sonoquake_schemas.waveforms import Samples
 
@@ -52,52 +53,51 @@ def forward(frames: T, layer: Callable[[str, T], T], join: Callable[[T, T], T]) 
 class Scorer:
     def __init__(self, path: Path) -> None:
         with np.load(path) as arrays:
-            self._arrays = {name: array.astype(np.float32) for name, array in arrays.items()}
+            self._layers = {name: _tiled(name, arrays[name], arrays[name + "_bias"]) for name in LAYERS}
 
     def logits(self, frames: Samples) -> Samples:
-        """[frame, 4]: the log odds of P and of S. The other two columns only fill a vector."""
+        """The log odds of P and of S in each frame, as the first two columns."""
         return forward(frames, self._layer, _join)
 
     def _layer(self, name: str, frames: Samples) -> Samples:
-        floor = -np.inf if name == "out0" else 0.0
-        return _convolve(frames, self._arrays[name], self._arrays[name + "_bias"], LAYERS[name][3], floor)
+        return _convolve(frames, *self._layers[name])
 
 
 load_scorer = lru_cache(maxsize=8)(Scorer)
+
+
+def _tiled(name: str, weights: Samples, bias: Samples) -> tuple[Samples, int, int]:
+    """A layer as `_convolve` takes it. The last group of outputs may overlap the one before."""
+    floor = np.full(len(bias), -np.inf if name == "out0" else 0.0)
+    rows = np.vstack([weights.T, bias, floor]).astype(np.float32)
+    outputs = max(len(bias), TILE_OUTPUTS)
+    rows = np.pad(rows, ((0, 0), (0, outputs - len(bias))))
+    firsts = [min(first, outputs - TILE_OUTPUTS) for first in range(0, outputs, TILE_OUTPUTS)]
+    return np.array([rows[:, first : first + TILE_OUTPUTS] for first in firsts]), outputs, LAYERS[name][3]
 
 
 @fast_kernel
 def _join(fine: Samples, coarse: Samples) -> Samples:
     repeat = 1 if len(coarse) == len(fine) else STRIDE
     for frame in range(len(fine)):
-        for k in range(fine.shape[1]):
-            fine[frame, k] += coarse[frame // repeat, k]
+        into, row = fine[frame], coarse[frame // repeat]
+        for k in range(len(into)):
+            into[k] += row[k]
     return fine
 
 
 @fast_kernel
-def _convolve(frames: Samples, weights: Samples, bias: Samples, stride: int, floor: float) -> Samples:
-    """`weights` is [output, tap and input]. Two frames and four outputs are summed at once, in registers."""
+def _convolve(frames: Samples, tiles: Samples, outputs: int, stride: int) -> Samples:
     count, width = frames.shape
-    span = weights.shape[1]
+    span, hop = tiles.shape[1] - 2, stride * width
     length = (count + stride - 1) // stride
-    padded = np.zeros((length + 1) * stride * width + span, np.float32)
-    lead, flat = (span // width - stride) // 2 * width, frames.ravel()
-    inner = padded[lead:]
+    padded = np.zeros((length + TILE_FRAMES) * hop + span, np.float32)
+    inner, flat = padded[(span - hop) // 2 :], frames.ravel()
     for i in range(count * width):
         inner[i] = flat[i]
-    out = np.empty((length + 1, len(bias)), np.float32)
-    for frame in range(0, length, 2):
-        x, y = padded[frame * stride * width :], padded[(frame + 1) * stride * width :]
-        for k in range(0, len(bias), 4):
-            x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = np.float32(0)
-            for i in range(span):
-                w0, w1, w2, w3 = weights[k, i], weights[k + 1, i], weights[k + 2, i], weights[k + 3, i]
-                x0, x1, x2, x3 = x0 + w0 * x[i], x1 + w1 * x[i], x2 + w2 * x[i], x3 + w3 * x[i]
-                y0, y1, y2, y3 = y0 + w0 * y[i], y1 + w1 * y[i], y2 + w2 * y[i], y3 + w3 * y[i]
-            out[frame, k], out[frame, k + 1], out[frame, k + 2], out[frame, k + 3] = x0, x1, x2, x3
-            out[frame + 1, k], out[frame + 1, k + 1], out[frame + 1, k + 2], out[frame + 1, k + 3] = y0, y1, y2, y3
-    for frame in range(length):
-        for k in range(len(bias)):
-            out[frame, k] = max(out[frame, k] + bias[k], np.float32(floor))
+    out = np.empty((length + TILE_FRAMES, outputs), np.float32)
+    for group in range(len(tiles)):
+        weights, first = tiles[group], min(group * TILE_OUTPUTS, outputs - TILE_OUTPUTS)
+        for frame in range(0, length, TILE_FRAMES):
+            tile(padded, frame * hop, hop, weights, out, frame * outputs + first, outputs)
     return out[:length]

@@ -7,7 +7,7 @@ class PickingSettings(Section):
     """P and S onsets."""
 
     min_confidence: float = setting(
-        0.25,
+        0.3,
         "The least confidence of a pick by the learned picker. Lower finds weaker onsets and more noise.",
         gt=0,
         le=1,
