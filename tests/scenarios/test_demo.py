@@ -14,6 +14,10 @@ def test_the_demo_recognises_and_locates_the_later_events(cli, tmp_path):
     north, east = float(clear["latitude"]) - 48.047, (float(clear["longitude"]) - 11.646) * math.cos(math.radians(48))
     assert math.hypot(111.2 * north, 111.2 * east, float(clear["depth_km"]) - 4.6) < 2
     assert clear["time"][:19] in done.out
+    bulletin = tmp_path / "demo" / "bulletin.html"
+    assert done.out.endswith(f" {bulletin}\n")
+    page = bulletin.read_text()
+    assert page.count("<section") == page.count("Pattern of induced earthquake") == len(events)
 
 
 def test_the_demo_leaves_a_folder_of_other_files_alone(cli, tmp_path):

@@ -74,6 +74,7 @@ _BODY = (
     "coalesce((SELECT result FROM reviews WHERE seq = e.review), (SELECT body FROM automatic_events WHERE id = e.id))"
 )
 _PAGE = 500
+_MEASUREMENTS = ("noise", "beam")
 
 
 def _span(start: float | None, end: float | None) -> list[Any]:
@@ -223,6 +224,23 @@ class Queries(Database):
     ) -> list[Notice]:
         """Those that begin in the span, in order of time."""
         return [from_json(Notice, body) for body in self._live("notices", start, end, kind=kind, subject=subject)]
+
+    def iter_notices(self, kind: str) -> Iterator[Notice]:
+        return (from_json(Notice, body) for body in self._live("notices", None, None, kind=kind))
+
+    def messages(self, start: float | None = None, end: float | None = None, limit: int = 100) -> list[Notice]:
+        """The latest notices that are meant to be read, the newest first: all but measurements and beams."""
+        kinds, kind = [], ""
+        while kind := self._one("SELECT min(kind) FROM notices WHERE kind > ?", [kind]):
+            kinds.append(kind)
+        sql = "SELECT body FROM notices WHERE state = 'live' AND kind = ? AND time >= ? AND time < ?"
+        found = [
+            from_json(Notice, body)
+            for kind in kinds
+            if kind not in _MEASUREMENTS
+            for (body,) in self._rows(f"{sql} ORDER BY time DESC LIMIT ?", [kind, *_span(start, end), limit])
+        ]
+        return sorted((one for one in found if one.level != "data"), key=lambda one: -one.time)[:limit]
 
     def _live(self, table: str, start: float | None, end: float | None, **equal: str | None) -> Iterator[str]:
         given = {column: value for column, value in equal.items() if value is not None}

@@ -43,4 +43,8 @@ def command(
     archive = Archive(waveforms)
     with progress_bar("Scanning") as progress:
         scan(archive, setup, output, jobs, scheduler, progress)
+    if bulletin:
+        from sonoquake.review.bulletin import leave_bulletin
+
+        leave_bulletin(output, archive)
     print(summary(output, len(archive.channels)))

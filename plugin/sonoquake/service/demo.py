@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -35,6 +36,8 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> None:
     with Store(folder) as store:
         for event in store.iter_events():
             say(f"  {event_line(event)}")
+    say(f"To look through them: sonoquake review {shlex.quote(str(folder))}")
+    say(f"Bulletin: {(folder / 'bulletin.html').absolute()}")
 
 
 def _lay_out(folder: Path) -> Path:

@@ -17,13 +17,12 @@ from pathlib import Path
 from sonoquake.learning.improvement import Trial, improve
 from sonoquake.learning.model import Model
 from sonoquake.service.cutting import Cutter
+from sonoquake.service.kept import kept_setup, waveforms_of
 from sonoquake.service.lessons import Lessons
-from sonoquake.service.setup import kept_settings, setup_of
+from sonoquake.service.setup import kept_settings
 from sonoquake.service.shelf import Shelf
 from sonoquake_adapters.examples import load_examples
-from sonoquake_adapters.files import Archive
 from sonoquake_adapters.ports import Fetch, Setup
-from sonoquake_adapters.sources import open_fetch
 from sonoquake_adapters.store import Store
 from sonoquake_schemas.atomic import cannot_write
 from sonoquake_schemas.errors import InputError
@@ -100,9 +99,9 @@ def retrain(folder: str | Path, fetch: Fetch | None = None) -> Outcome:
     Waveforms come from `fetch`, or else from what the run read. Raises InputError if nothing can be trained.
     """
     with Store(folder, create=False) as store:
-        setup = setup_of(kept_settings(store))
+        setup = kept_setup(store)
         model = Shelf(store, setup.settings).current()
-        fetch = fetch or _source_of(store)
+        fetch = fetch or waveforms_of(store)
         lessons = Lessons(store, fetch and _cutter(fetch, setup, model))
         if not lessons.collect():
             cause = (
@@ -135,18 +134,6 @@ def last_outcome(store: Store) -> Outcome | None:
 def _cutter(fetch: Fetch, setup: Setup, model: Model | None) -> Cutter:
     before_s, after_s = (model.before_s, model.after_s) if model else (0.0, 0.0)
     return Cutter(fetch, setup.stations, before_s=max(before_s + 1, 30.0), after_s=max(after_s + 1, 90.0))
-
-
-def _source_of(store: Store) -> Fetch | None:
-    """The run's own archive, or else its inputs."""
-    archive, sources = Path(store.path).parent / "archive", store.get("source", [])
-    try:
-        if archive.is_dir():
-            return open_fetch(archive)
-        return (open_fetch(sources[0]) if len(sources) == 1 else Archive(sources)) if sources else None
-    except InputError as error:
-        log.warning("%s Only the examples that are already cut can be learned.", error)
-        return None
 
 
 def _in_child(store: Store, cancel: threading.Event) -> Outcome:

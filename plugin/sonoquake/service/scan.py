@@ -14,7 +14,9 @@ from sonoquake import __version__
 from sonoquake.engine.lanes import Counts
 from sonoquake.service import jobs as runners
 from sonoquake.service.chunks import Chunk, Outcome, plan, reach, scan_chunk
+from sonoquake.service.episodes import episodes_of
 from sonoquake.service.groups import station_groups
+from sonoquake.service.kept import keep_geometry
 from sonoquake.service.setup import build_engine, keep_settings, load_model
 from sonoquake_adapters.files import Archive
 from sonoquake_adapters.inventory import warn_of_missing_metadata
@@ -60,6 +62,7 @@ def scan(
         for outcome in outcomes:
             work.keep(outcome)
             progress(work.share_done())
+        store.commit(episodes_of(store, setup.settings))
         if model:
             _report_families(store, setup.settings, archive.end)
         write_catalogue(store, setup.settings, folder)
@@ -104,6 +107,7 @@ class _Work:
                 )
         store.put("source", archive.inputs)
         keep_settings(store, setup.settings)
+        keep_geometry(store, setup)
         self._chunks = {Chunk(*values): number for number, values in enumerate(store.get("scan")["chunks"])}
         position = store.position() or {"done": [], "counts": {}, "remarks": {}}
         self._done: list[int] = position["done"]

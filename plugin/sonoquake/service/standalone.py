@@ -35,7 +35,7 @@ def open_host(
         archive = Archive(sources)
         if select:
             archive = archive.part(archive.start, archive.end, select)
-        return Host(_Span(ReplayFeed(archive, speed), start, end, 0.0), archive)
+        return Host(_Span(ReplayFeed(archive, speed), start, end, 0.0), archive, replay=True)
     if len(sources) > 1 or not sources[0].startswith(("slink://", "seedlink://")):
         raise InputError(f"{redact(sources[-1])} is no source for a run: give one slink://HOST:PORT, or files.")
     from sonoquake_adapters.seedlink import SeedLinkFeed, SeedLinkFetch
@@ -46,7 +46,7 @@ def open_host(
 
 
 def run_standalone(setup: Setup, host: Host, sources: Sequence[str], quiet: bool = False) -> None:
-    """Run until the feed ends or a signal comes, then write the tables of all that is stored."""
+    """Run until the feed ends or a signal comes, then write the tables and the bulletin of all that is stored."""
     folder = Path(setup.settings.state_dir)
     with Store(folder / FILE_NAME) as store:
         store.put("source", [redact(source) if "://" in source else os.path.abspath(source) for source in sources])
@@ -54,6 +54,9 @@ def run_standalone(setup: Setup, host: Host, sources: Sequence[str], quiet: bool
         run_live(setup, host, stop, announce=(lambda change: None) if quiet else _print_event)
     with Store(folder) as store:
         write_catalogue(store, setup.settings, folder)
+    from sonoquake.review.bulletin import leave_bulletin
+
+    leave_bulletin(folder)
 
 
 @contextmanager
