@@ -12,6 +12,7 @@ import numpy as np
 
 from sonoquake.network import columns as c
 from sonoquake.network.evidence import could_explain
+from sonoquake.network.geodesy import Vector, frame_at
 from sonoquake.network.pool import Pool
 from sonoquake.network.sites import Sites
 from sonoquake.network.solver import Solution, Solver
@@ -19,15 +20,22 @@ from sonoquake.network.traveltime import Array, TravelTimes
 from sonoquake_schemas.settings.network import NetworkSettings
 
 _FIRM_PICKS, _FIRM_SCORE = 12, 25.0
-_SHELF_S = 60.0
+_SHELF_S = 120.0
+_CARRIES_S, _AHEAD_KM = 240.0, 200.0
+_GUIDED_KM_S = (5.7, 3.2)  # Pg and Lg, which follow the first P and S
 
 
 @dataclass(eq=False, slots=True)
 class Candidate:
-    """An event as association knows it. Once it is `gone`, `heir` is the one that took its picks, if any did."""
+    """An event as association knows it. `front_km` is the farthest that it has been picked.
+
+    Once it is `gone`, `heir` is the one that took its picks, if any did.
+    """
 
     number: int
     solution: Solution
+    point: Vector = (0.0, 0.0, 0.0)
+    front_km: float = 0.0
     gone: bool = False
     heir: "Candidate | None" = None
 
@@ -53,10 +61,15 @@ class Associator:
                 if self._may_take(candidate.solution, new):
                     self.improve(candidate, now)
         for serial, time in zip(serials, times, strict=True):
-            if self._pool.row(serial)[c.OWNER] == c.FREE:
-                loose = [one for one in self.between(time - self.solver.span_s, time + 5) if _is_loose(one)]
-                if not self._found(serial, loose, now) and loose:
-                    self._found(serial, [], now)
+            if (about or self.touched) and self._pool.row(serial)[c.OWNER] != c.FREE:
+                continue
+            near = self._near(serial, time)
+            if any(self._carries_to(one, serial) for one in near):
+                self._pool.row(serial)[c.OWNER] = c.BARRED
+                continue
+            loose = [one for one in near if _is_loose(one) and one.solution.time > time - self.solver.span_s]
+            if not self._found(serial, loose, now, bool(near)) and loose:
+                self._found(serial, [], now, True)
 
     def improve(self, candidate: Candidate, now: float) -> None:
         """Fits the candidate to the picks and the silence that are known now, and drops it if it no longer holds."""
@@ -72,15 +85,16 @@ class Associator:
         if _is_loose(candidate) or picks[:, c.PHASE].mean() < 0.2 or candidate.solution.looks_distant:
             anchor = int(picks[picks[:, c.AS_P].argmax(), c.SERIAL])
             if anchor in self._pool.picks:
-                self._found(anchor, [candidate], now)
+                self._found(anchor, [candidate], now, True)
         if not candidate.gone:
             self.improve(candidate, now)
 
     def between(self, start: float, end: float) -> Iterator[Candidate]:
         """The candidates with a time in the span. A plane wave counts for longer, since it crosses the network."""
-        for shelf in range(math.floor(start / _SHELF_S) - 2, math.floor(end / _SHELF_S) + 2):
+        for shelf in range(math.floor(start / _SHELF_S) - 1, math.floor(end / _SHELF_S) + 2):
             for one in self._shelves.get(shelf, ()):
-                if not one.gone and (one.solution.distant or start <= one.solution.time <= end):
+                wider_s = _SHELF_S if one.solution.distant else 0.0
+                if not one.gone and start - wider_s <= one.solution.time <= end + wider_s:
                     yield one
 
     def forget(self, numbers: Sequence[int]) -> None:
@@ -91,13 +105,37 @@ class Associator:
         shelves = {shelf: [one for one in held if not one.gone] for shelf, held in self._shelves.items()}
         self._shelves = defaultdict(list, {shelf: held for shelf, held in shelves.items() if held})
 
+    def _near(self, serial: int, time: float) -> list[Candidate]:
+        """The candidates of the last minutes whose waves may have reached a pick's station."""
+        recent = list(self.between(time - _CARRIES_S, time + 5))
+        if not recent:
+            return recent
+        point = self._sites.table[int(self._pool.row(serial)[c.SITE]), :3].tolist()
+        return [one for one in recent if one.solution.distant or math.dist(point, one.point) < one.front_km + _AHEAD_KM]
+
+    def _carries_to(self, candidate: Candidate, serial: int) -> bool:
+        """Whether a pick is a P or S of a large event, on a station too far away to be used. It moves the front."""
+        solution, row = candidate.solution, self._pool.row(serial)
+        reach_km = solution.limits[c.REACH]
+        if solution.distant or candidate.front_km < reach_km / 2 or _is_loose(candidate):
+            return False
+        distance_km = math.dist(self._sites.table[int(row[c.SITE]), :3].tolist(), candidate.point)
+        if distance_km < reach_km:
+            return False
+        for phase, crustal_km_s in enumerate(_GUIDED_KM_S):
+            first_s = self._travel.time(phase, distance_km, solution.source[c.DEPTH])
+            if 0.95 * first_s <= row[c.TIME] - solution.time <= max(1.05 * first_s, distance_km / crustal_km_s):
+                candidate.front_km = max(candidate.front_km, distance_km)
+                return True
+        return False
+
     def _may_take(self, solution: Solution, new: Array) -> bool:
         sites = self._sites.table
         return solution.distant or could_explain(solution.source, new, sites, self._travel.table, solution.limits)
 
-    def _found(self, serial: int, loose: Sequence[Candidate], now: float) -> bool:
+    def _found(self, serial: int, loose: Sequence[Candidate], now: float, busy: bool) -> bool:
         """Searches round a pick. False if what it found was turned down in favour of the `loose` candidates."""
-        solution = self.solver.found(serial, [one.number for one in loose], now)
+        solution = self.solver.found(serial, [one.number for one in loose], now, busy)
         if solution is None:
             return True
         owners = solution.picks[:, c.OWNER].tolist()
@@ -142,6 +180,11 @@ class Associator:
         if changed or before is solution:
             self._set_owner(solution.picks, candidate.number)
         candidate.solution = solution
+        candidate.point = frame_at(solution.source[c.LATITUDE], solution.source[c.LONGITUDE])[0]
+        farthest_km = math.dist(self._sites.table[int(solution.picks[-1, c.SITE]), :3].tolist(), candidate.point)
+        candidate.front_km = max(
+            farthest_km, candidate.front_km if candidate.front_km > solution.limits[c.REACH] else 0
+        )
 
     def drop(self, candidate: Candidate, heir: Candidate | None = None) -> None:
         self._release(candidate)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sonoquake.network import columns as c
-from sonoquake.network.geodesy import frame_at, offset_km
+from sonoquake.network.geodesy import Frame, frame_at, offset_km
 from sonoquake.network.locate import depth_misfit, locate, misfit, time_error
 from sonoquake.network.traveltime import Array, first_arrival, rough_slowness
 from sonoquake.signal.compiled import kernel
@@ -22,8 +22,8 @@ GATE = 4.0
 """A pick fits within this many standard errors."""
 _SPREADING, _S_OVER_P, _SCATTER = 1.45, 0.45, 0.45  # in log10 of the amplitude
 _AGREEMENT, _DISAGREEMENT = 0.6, -3.0  # the most and the least that one station's amplitude adds
-_MASKED, _MASKING_S = -2, 2.0
-_HOPELESS = 25.0  # stations farther out are ignored once the sum has fallen this far
+_MASKING_S = 2.0
+_HOPELESS = 20.0  # stations farther out are ignored once the sum has fallen this far
 
 
 @kernel
@@ -33,38 +33,28 @@ def support(rarity: float, residual: float, error: float) -> float:
 
 
 @kernel
-def _best_picks(
-    source: Array, picks: Array, usable: Flags, sites: Array, distances: Array, layers: Array, table: Array,
-    limits: Array, widen: float,
-) -> tuple[Rows, Array]:  # fmt: skip
-    """For each site and phase, the row of the pick that supports the source best and its support.
-
-    The row is -1 for silence, and `_MASKED` where another event's onset would have hidden this one.
-    """
-    rows, gains = np.full((len(sites), 2), -1), np.zeros((len(sites), 2))
-    depth = source[c.DEPTH]
-    for row in range(len(picks)):
+def by_site(picks: Array, count: int) -> tuple[Rows, Rows]:
+    """Chains the picks of each site in order of time: its first row, and each row's next. -1 ends a chain."""
+    first, following = np.full(count, -1), np.full(len(picks), -1)
+    for row in range(len(picks) - 1, -1, -1):
         site = int(picks[row, c.SITE])
-        if distances[site] > limits[c.REACH]:
-            continue
-        path = math.sqrt(distances[site] ** 2 + (depth - sites[site, c.SENSOR_KM]) ** 2)
-        slowness = rough_slowness(table, distances[site], depth)
-        best, best_phase = 0.0, -1
-        for phase in range(2):
-            elapsed = picks[row, c.TIME] - source[c.ORIGIN_TIME] - sites[site, c.CORRECTION + phase]
-            error = widen * time_error(picks[row, c.SIGMA], phase, path * slowness[phase], limits[c.MODEL_ERROR])
-            late = elapsed - path * slowness[phase]
-            if not usable[row] and rows[site, phase] < 0 and -_MASKING_S < late < _MASKING_S / 3:
-                rows[site, phase] = _MASKED
-            if not usable[row] or abs(late) > GATE * error + 1:
-                continue
-            residual = elapsed - first_arrival(layers, phase, distances[site], depth, sites[site, c.SENSOR_KM])[0]
-            gain = support(picks[row, c.AS_P + phase], residual, error) - c.MISSED[phase]
-            if abs(residual) <= GATE * error and gain > max(best, gains[site, phase]):
-                best, best_phase = gain, phase
-        if best_phase >= 0:
-            rows[site, best_phase], gains[site, best_phase] = row, best
-    return rows, gains
+        following[row], first[site] = first[site], row
+    return first, following
+
+
+@kernel
+def _outward(frame: Frame, sites: Array, inner_km: float, outer_km: float) -> Rows:
+    """The sites in a ring round a point, nearest first."""
+    point, order, squares, count = frame[0], np.empty(len(sites), np.int64), np.empty(len(sites)), 0
+    for site in range(len(sites)):
+        square = (sites[site, c.X] - point[0]) ** 2 + (sites[site, c.Y] - point[1]) ** 2
+        square += (sites[site, c.Z] - point[2]) ** 2
+        if inner_km**2 <= square < outer_km**2:
+            at = count
+            while at and squares[at - 1] > square:
+                order[at], squares[at], at = order[at - 1], squares[at - 1], at - 1
+            order[at], squares[at], count = site, square, count + 1
+    return order[:count]
 
 
 @kernel
@@ -73,36 +63,51 @@ def gather(
     limits: Array, now: float, widen: float,
 ) -> tuple[Array, Rows, float]:  # fmt: skip
     """The picks of a source with their phases, nearest station first; their rows; and the score."""
-    frame, distances = frame_at(source[c.LATITUDE], source[c.LONGITUDE]), np.empty(len(sites))
-    for site in range(len(sites)):
-        distances[site] = offset_km(frame, sites[site, c.X], sites[site, c.Y], sites[site, c.Z])[2]
-    best_rows, gains = _best_picks(source, picks, usable, sites, distances, layers, table, limits, widen)
+    frame, depth = frame_at(source[c.LATITUDE], source[c.LONGITUDE]), source[c.DEPTH]
+    first, following = by_site(picks, len(sites))
     chosen, rows = np.empty((len(picks), c.PICK_COLUMNS)), np.empty(len(picks), np.int64)
     total, score, count, kept, nearest = 0.0, 0.0, 0, 0, np.inf
-    while total > score - _HOPELESS:
-        site, distance = -1, limits[c.REACH]
-        for other in range(len(sites)):
-            if distances[other] <= distance:
-                site, distance = other, distances[other]
-        if site < 0:
-            break
-        distances[site] = np.inf
-        slowness = rough_slowness(table, distance, source[c.DEPTH])
-        path = math.sqrt(distance**2 + source[c.DEPTH] ** 2)
-        for phase in range(2):
-            row = best_rows[site, phase]
-            if row >= 0:
-                total += gains[site, phase] + c.MISSED[phase]
-                for column in range(c.PICK_COLUMNS):
-                    chosen[count, column] = picks[row, column]
-                chosen[count, c.PHASE], rows[count] = phase, row
-                count, nearest = count + 1, min(nearest, distance)
-            elif alive[site] and source[c.ORIGIN_TIME] + path * slowness[phase] + limits[c.LAG + phase] < now:
-                total += c.MISSED[phase] / (4 if row == _MASKED else 1)
-        score = max(score, total)
-        if total > score - 2 and max(best_rows[site, 0], best_rows[site, 1]) >= 0:
-            kept = count
-    score -= depth_misfit(source[c.DEPTH], limits) + math.log(1 + (nearest / limits[c.SPACING]) ** 2)
+    inner, outer = 0.0, 3 * limits[c.SPACING]
+    while inner < limits[c.REACH] and total > score - _HOPELESS:
+        for site in _outward(frame, sites, inner, min(outer, limits[c.REACH])):
+            distance, before = offset_km(frame, sites[site, c.X], sites[site, c.Y], sites[site, c.Z])[2], count
+            path = math.sqrt(distance**2 + (depth - sites[site, c.SENSOR_KM]) ** 2)
+            slowness = rough_slowness(table, distance, depth)
+            for phase in range(2):
+                start = source[c.ORIGIN_TIME] + sites[site, c.CORRECTION + phase]
+                travel, exact = path * slowness[phase], False
+                missed = c.MISSED[phase] if alive[site] and start + travel + limits[c.LAG + phase] < now else 0.0
+                best, best_row, row = c.MISSED[phase], -1, first[site]
+                while row >= 0:
+                    error = widen * time_error(picks[row, c.SIGMA], phase, travel, limits[c.MODEL_ERROR])
+                    residual = picks[row, c.TIME] - start - travel
+                    if not usable[row]:
+                        if -_MASKING_S < residual < _MASKING_S / 3:  # another event's onset would have hidden it
+                            missed = max(missed, c.MISSED[phase] / 4)
+                    elif abs(residual) < GATE * error + 1 and not (count > before and rows[count - 1] == row):
+                        if not exact:
+                            travel = first_arrival(layers, phase, distance, depth, sites[site, c.SENSOR_KM])[0]
+                            residual, exact = picks[row, c.TIME] - start - travel, True
+                        gain = support(picks[row, c.AS_P + phase], residual, error)
+                        if phase == 0:  # leave a pick that is more likely the S
+                            as_s = residual + travel - path * slowness[1]
+                            gain = -np.inf if support(picks[row, c.AS_S], as_s, c.S_ERROR * error) > gain else gain
+                        if abs(residual) <= GATE * error and gain > best:
+                            best, best_row = gain, row
+                    row = following[row]
+                total += best if best_row >= 0 else missed
+                if best_row >= 0:
+                    for column in range(c.PICK_COLUMNS):
+                        chosen[count, column] = picks[best_row, column]
+                    chosen[count, c.PHASE], rows[count] = phase, best_row
+                    count, nearest = count + 1, min(nearest, distance)
+            score = max(score, total)
+            if count > before and total > score - 2:
+                kept = count
+            if total <= score - _HOPELESS:
+                break
+        inner, outer = outer, 1.6 * outer
+    score -= depth_misfit(depth, limits) + math.log(1 + (nearest / limits[c.SPACING]) ** 2)
     return chosen[:kept], rows[:kept], score
 
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 from sonoquake.network import columns as c
 from sonoquake.network.associate import Associator, Candidate
 from sonoquake.network.context import Context
-from sonoquake.network.geodesy import frame_at, offset_km
 from sonoquake.network.report import Report
 from sonoquake.network.research import Research
 from sonoquake.network.solver import Solution
@@ -46,10 +45,10 @@ class Located:
 
     def holds(self, pick_id: str) -> bool:
         """Whether a pick belongs to an event with enough evidence, be it sent, vetoed or a later phase."""
-        report = self._reports.get(self._context.pool.owner(pick_id))
-        return report is not None and (
-            report.event is not None or report.candidate.solution.score >= self._least_score(report)
-        )
+        owner = self._context.pool.owner(pick_id)
+        if (report := self._reports.get(owner)) is None:
+            return owner == c.BARRED
+        return report.event is not None or report.candidate.solution.score >= self._least_score(report)
 
     def step(self, serials: Sequence[int], seen: Sequence[StationEvent]) -> list[Change]:
         now = self._context.now
@@ -96,7 +95,7 @@ class Located:
                 self._wake(report, now + _GATHER_S)
                 continue
             report.due = math.inf
-            self._wake(report, max(self._settles_at(candidate.solution), now + 1))
+            self._wake(report, max(self._settles_at(candidate), now + 1))
             if self._is_news(report):
                 self._send(report, report.decision())
 
@@ -114,20 +113,21 @@ class Located:
         solution, least = report.candidate.solution, self._context.settings.network.min_score
         if solution.distant or solution.score >= least + _CLEAR_MARGIN:
             return least
-        frame, odds = frame_at(solution.source[c.LATITUDE], solution.source[c.LONGITUDE]), 1.0
+        odds = 1.0
         for one in self._associator.between(solution.time - _SEQUENCE_S, solution.time):
             other = one.solution
             if one is not report.candidate and not other.distant and other.score >= least + _BEYOND_DOUBT:
-                apart_km = offset_km(frame, *frame_at(other.source[c.LATITUDE], other.source[c.LONGITUDE])[0])[2]
+                apart_km = math.dist(one.point, report.candidate.point)
                 odds += _SEQUENCE_ODDS * math.exp(-((apart_km / (0.4 * solution.limits[c.SPACING])) ** 2) / 2)
         return least - math.log(odds)
 
-    def _settles_at(self, solution: Solution) -> float:
+    def _settles_at(self, candidate: Candidate) -> float:
+        solution = candidate.solution
         if solution.distant:
             return float(solution.picks[:, c.TIME].max()) + 2 * _SETTLE_S
-        distances = self._research.distances_km(solution)
-        farthest_km = distances[int(solution.picks[-1, c.SITE])]
-        return solution.time + self._context.travel.time(1, 1.2 * farthest_km, solution.source[c.DEPTH]) + _SETTLE_S
+        return (
+            solution.time + self._context.travel.time(1, 1.2 * candidate.front_km, solution.source[c.DEPTH]) + _SETTLE_S
+        )
 
     def _settle(self, report: Report) -> None:
         candidate, context = report.candidate, self._context

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sonoquake.network import columns as c
-from sonoquake.network.evidence import Flags, Rows
+from sonoquake.network.evidence import Flags, Rows, by_site
 from sonoquake.network.geodesy import frame_at, moved, offset_km
 from sonoquake.network.traveltime import Array, rough_slowness
 from sonoquake.signal.compiled import fast_kernel, kernel
@@ -23,19 +23,17 @@ _SENSOR, _CORRECTION, _ALIVE, _FIRST, _LAST = 2, 3, 5, 6, 7  # of a neighbour, a
 
 
 @kernel
-def nearby(picks: Array, usable: Flags, anchor: int, order: Rows, distances: Array, alive: Flags, s_slowness: float,
+def nearby(picks: Array, usable: Flags, anchor: int, order: Rows, distances: Array, alive: Flags, slowness: Array,
            reach: float) -> tuple[Rows, Rows, int, float]:  # fmt: skip
-    """The anchor's working neighbours and the rows of their picks that could share its source, site by site.
+    """The anchor's working neighbours, and the rows of their picks that could share its source, site by site.
 
-    Also the number of those sites that have such picks, and the most that these could score.
+    Also the number of those sites that have such picks, and a hopeful score: that of picks that all fit perfectly,
+    less the silence of nearer neighbours. `slowness` is that of P and S near the surface.
     """
-    first, following = np.full(len(alive), -1), np.full(len(picks), -1)
-    for row in range(len(picks) - 1, -1, -1):
-        if usable[row]:
-            site = int(picks[row, c.SITE])
-            following[row], first[site] = first[site], row
+    first, following = by_site(picks, len(alive))
     near, rows = np.empty(NEIGHBOURS, np.int64), np.empty(len(picks), np.int64)
-    sites, count, heard, most = 0, 0, 0, 0.0
+    own_phase, longest_lag = int(picks[anchor, c.AS_S] > picks[anchor, c.AS_P]), reach * (slowness[1] - slowness[0]) / 2
+    sites, count, heard, total, most = 0, 0, 0, 0.0, 0.0
     for rank in range(len(order)):
         site = order[rank]
         if sites == NEIGHBOURS or distances[rank] > 2 * reach:
@@ -45,16 +43,18 @@ def nearby(picks: Array, usable: Flags, anchor: int, order: Rows, distances: Arr
         near[sites], sites = site, sites + 1
         row, before, as_p, as_s = first[site], count, 0.0, 0.0
         while row >= 0:
-            if abs(picks[row, c.TIME] - picks[anchor, c.TIME]) <= (distances[rank] + reach / 2) * s_slowness:
+            delay, apart = picks[row, c.TIME] - picks[anchor, c.TIME], distances[rank]
+            if usable[row] and abs(delay) <= apart * slowness[1] + longest_lag:
                 rows[count], count = row, count + 1
-                sharpness = -math.log(2.67 * picks[row, c.SIGMA])
-                if picks[row, c.AS_P] >= picks[row, c.AS_S]:
-                    as_p = max(as_p, picks[row, c.AS_P] + sharpness)
-                else:
-                    as_s = max(as_s, picks[row, c.AS_S] + sharpness)
+                phase = int(picks[row, c.AS_S] > picks[row, c.AS_P])
+                limit = apart * slowness[min(phase, own_phase)] + 4 * picks[row, c.SIGMA]
+                if (abs(delay) if phase == own_phase else delay * (own_phase - phase)) <= limit:
+                    gain = picks[row, c.AS_P + phase] - math.log(2.67 * picks[row, c.SIGMA] * (1.2 + phase))
+                    as_p, as_s = max(as_p, gain * (1 - phase)), max(as_s, gain * phase)
             row = following[row]
         heard += count > before
-        most += as_p + as_s
+        total += as_p + as_s if as_p + as_s > 0 else c.MISSED[0]
+        most = max(most, total)
     return near[:sites], rows[:count], heard, most
 
 

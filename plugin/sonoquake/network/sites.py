@@ -13,7 +13,7 @@ from sonoquake_schemas.ids import station_of
 from sonoquake_schemas.settings import Settings
 from sonoquake_schemas.stations import Channel, Stations
 
-ALIVE_STEP_S = 5.0
+_ALIVE_STEP_S = 10.0
 _NEIGHBOURS = 96
 
 
@@ -35,6 +35,7 @@ class Sites:
         self.table: Array = self._rows[:0]
         self._numbers: dict[str, int] = {}
         self._working = (math.nan, 0)
+        self._ranks = np.empty(0, np.int64)  # in the order of names, which settles ties
         self._seen: set[str] = set()
         self._neighbours: dict[int, tuple[NDArray[np.int64], Array]] = {}
         self._alive: dict[int, NDArray[np.bool_]] = {}
@@ -70,12 +71,15 @@ class Sites:
 
     def alive(self, time: float) -> NDArray[np.bool_]:
         """For each site, whether it could have picked shortly before `time`."""
-        step = math.floor(time / ALIVE_STEP_S)
+        step = math.floor(time / _ALIVE_STEP_S)
         if step not in self._alive:
             if len(self._alive) > 100:
                 del self._alive[next(iter(self._alive))]
-            at, data = step * ALIVE_STEP_S, self._waveforms
-            working = [any(data.alive(one, at) for one in own) for own in self.sensors]
+            at, data = step * _ALIVE_STEP_S, self._waveforms
+            working = [
+                data.alive(own[0], at) if len(own) == 1 else any(data.alive(one, at) for one in own)
+                for own in self.sensors
+            ]
             self._alive[step] = np.array(working, dtype=np.bool_)
         return self._alive[step]
 
@@ -90,11 +94,14 @@ class Sites:
     def neighbours(self, site: int) -> tuple[NDArray[np.int64], Array]:
         """The nearest sites and their distances, beginning with the site itself."""
         if site not in self._neighbours:
-            distances = np.linalg.norm(self.table[:, :3] - self.table[site, :3], axis=1)
-            near = np.argsort(distances)[: _NEIGHBOURS + 8].tolist()
-            near.sort(key=lambda other: (other != site, distances[other], self.names[other]))
-            order = np.array(near[:_NEIGHBOURS], dtype=np.int64)
-            self._neighbours[site] = order, distances[order]
+            if len(self._ranks) != len(self.names):
+                self._ranks = np.argsort(np.argsort(self.names))
+            x, y, z = (self.table[:, axis] - self.table[site, axis] for axis in (c.X, c.Y, c.Z))
+            squares = x * x + y * y + z * z
+            squares[site] = -1.0
+            near = squares.argpartition(min(_NEIGHBOURS, len(squares)) - 1)[:_NEIGHBOURS]
+            order = near[np.lexsort((self._ranks[near], squares[near]))]
+            self._neighbours[site] = order, np.sqrt(squares[order].clip(0))
         return self._neighbours[site]
 
     def _add(self, name: str, place: Channel) -> int:

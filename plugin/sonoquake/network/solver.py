@@ -71,14 +71,17 @@ def limits_for(settings: NetworkSettings, distances_km: Sequence[float], sensor_
 class Solver:
     def __init__(self, settings: NetworkSettings, sites: Sites, pool: Pool, travel: TravelTimes) -> None:
         self._settings, self._sites, self._pool, self._travel = settings, sites, pool, travel
-        self._s_slowness = travel.time(1, settings.max_distance_km / 2, 5.0) / (settings.max_distance_km / 2)
+        self._slowness = np.array([travel.time(phase, 10.0, 0.0) / 10.0 for phase in range(2)])
         self.least = settings.min_score - _TENTATIVE
         """The score of a candidate. Until it reaches `min_score`, it is only worth a second search."""
         self.span_s = travel.time(1, settings.max_distance_km, 5.0) + 10
         """How long after its origin an event can have picks."""
 
-    def found(self, serial: int, owners: Sequence[int], now: float) -> Solution | None:
-        """The best solution that holds a pick, from free picks and those of `owners`."""
+    def found(self, serial: int, owners: Sequence[int], now: float, busy: bool) -> Solution | None:
+        """The best solution that holds a pick, from free picks and those of `owners`.
+
+        A tentative one is worth the search only where the network is `busy` with other events.
+        """
         time, sites = self._pool.picks[serial].time, self._sites
         picks = self._pool.between(time - self.span_s, time + self.span_s)
         if len(picks) < self._settings.min_picks:
@@ -87,10 +90,11 @@ class Solver:
         home, alive = int(picks[anchor, c.SITE]), sites.alive(time)
         order, distances = sites.neighbours(home)
         reach, least = self._settings.max_distance_km, self.least
+        hope = least if busy else self._settings.min_score
         near, rows, heard, most = nearby(
-            picks, _usable(picks, owners), anchor, order, distances, alive, self._s_slowness, reach
+            picks, _usable(picks, owners), anchor, order, distances, alive, self._slowness, reach
         )
-        if heard < self._settings.min_stations or len(rows) < self._settings.min_picks or most < least:
+        if heard < self._settings.min_stations or len(rows) < self._settings.min_picks or most < hope:
             return None
         table, place = sites.table[near], sites.places[home]
         spread = np.linalg.norm(table[:, :3] - table[0, :3], axis=1).tolist()
@@ -98,7 +102,7 @@ class Solver:
         centre = float(place.latitude), float(place.longitude)
 
         source = search(
-            picks, anchor, near, rows, *centre, sites.table, alive, self._travel.table, limits, now, least - _SLACK
+            picks, anchor, near, rows, *centre, sites.table, alive, self._travel.table, limits, now, hope - _SLACK
         )
         local = self._local(source, limits, owners, now, 1.5) if len(source) else None
         source = search_wave(picks, anchor, rows, *centre, sites.table) if heard >= 4 else np.empty(0)

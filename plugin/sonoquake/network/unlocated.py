@@ -118,16 +118,14 @@ class Unlocated:
 
     def _neighbours(self, onset: Onset) -> tuple[set[str] | None, int]:
         """The names of the nearest working stations and their number; without a position, None and that of all."""
-        sites, data, time = self._context.sites, self._context.waveforms, onset.pick.time
+        sites, time = self._context.sites, onset.pick.time
         site = sites.number(onset.pick.seed_id, time)
         if site is None:
             return None, sites.working_stations(time)
-        near = {onset.station}
-        for other, distance_km in zip(*(column[1:].tolist() for column in sites.neighbours(site)), strict=True):
-            if len(near) == _NEIGHBOURS or distance_km > self._settings.max_distance_km:
-                break
-            if any(data.alive(sensor, time) for sensor in sites.sensors[other]):
-                near.add(sites.names[other])
+        order, distances = sites.neighbours(site)
+        order = order[: distances.searchsorted(self._settings.max_distance_km)]
+        working = order[sites.alive(min(time + 10, self._context.now))[order]][:_NEIGHBOURS].tolist()
+        near = {onset.station, *map(sites.names.__getitem__, working)}
         return near, len(near)
 
     def _surprise(self, onsets: Sequence[Onset], working: int) -> float:
