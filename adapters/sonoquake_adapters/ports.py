@@ -75,3 +75,5 @@ class Host:
     metadata: Metadata | None = None
     events: HostEvents | None = None
     sinks: Sequence[Sink] = ()
+    replay: bool = False
+    """The feed plays old data on purpose: it raises alerts as if it were live, which backfill does not."""

@@ -19,6 +19,9 @@ def command(
     false_alarms_per_day: options.Budget = None,
     unknown_rate: options.UnknownRate = None,
     config: options.Config = None,
+    monitor: Annotated[
+        bool, typer.Option("--monitor", help="Also measure noise and tremor, as a live run does.")
+    ] = False,
     jobs: Annotated[int, typer.Option(min=1, metavar="N", help="The number of processes.")] = 1,
     scheduler: Annotated[str, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = "",
     bulletin: Annotated[bool, typer.Option(help="Also write bulletin.html, with its plots.")] = True,
@@ -39,6 +42,7 @@ def command(
         templates=templates,
         false_alarms_per_day=false_alarms_per_day,
         unknown_rate=unknown_rate,
+        monitor={"in_scans": True} if monitor else None,
     )
     archive = Archive(waveforms)
     with progress_bar("Scanning") as progress:

@@ -6,6 +6,9 @@ import bisect
 import math
 from collections.abc import Sequence
 
+from sonoquake.engine.channels import Channel
+from sonoquake.engine.runs import Run
+from sonoquake.engine.sensors import Sensor
 from sonoquake.engine.stations import StationStage
 from sonoquake_schemas.sensors import sensor_key
 from sonoquake_schemas.waveforms import Window
@@ -29,6 +32,24 @@ class Buffers:
         return self._names
 
     def window(self, seed_id: str, start: float, end: float, around: float | None = None) -> Window | None:
+        if found := self._find(seed_id, start, end, around):
+            sensor, channel, run, low, high = found
+            return sensor.window(channel, run, low, high, (low + high) / 2 if around is None else around)
+        return None
+
+    def vertical(self, seed_id: str, start: float, end: float) -> Window | None:
+        if not (found := self._find(seed_id, start, end, None)):
+            return None
+        _, channel, run, low, high = found
+        grid = run.grid
+        first, last = max(grid.index(low), run.base), grid.index(high)
+        bridged = tuple([(grid.time(a), grid.time(b)) for a, b in run.bridged if a < last and b > first])
+        samples = run.samples(first, last)[None]
+        return Window((channel.seed_id,), grid.time(first), grid.rate_hz, samples, bridged) if last > first else None
+
+    def _find(
+        self, seed_id: str, start: float, end: float, around: float | None
+    ) -> tuple[Sensor, Channel, Run, float, float] | None:
         sensor = self._stage.sensors.get(sensor_key(seed_id))
         start, end = max(start, self.now - self._buffer_s), min(end, self.now)
         for channel in sensor.channels if sensor else ():
@@ -36,7 +57,7 @@ class Buffers:
             spans = [span for span in spans if span[0] < span[1] and (around is None or span[0] <= around < span[1])]
             if sensor and spans:
                 low, high, run = max(spans, key=lambda span: span[1] - span[0])
-                return sensor.window(channel, run, low, high, (low + high) / 2 if around is None else around)
+                return sensor, channel, run, low, high
         return None
 
     def alive(self, seed_id: str, time: float) -> bool:

@@ -68,7 +68,7 @@ class Ticks:
         changes += last
         for watch in self._watches:
             watch.changes += last
-            if watch.changes or self._stage.next_data(watch.due - watch.watcher.period_s) < math.inf:
+            if watch.changes or self._stage.next_data(watch.due - watch.watcher.period_s - 1) < math.inf:
                 period_s = watch.watcher.period_s
                 changes += self._watch(watch, max(watch.due, math.ceil(self.now / period_s) * period_s))
             watch.due = -math.inf
@@ -82,7 +82,7 @@ class Ticks:
         for watch in self._watches:
             if watch.due <= min(clock, due) and not watch.changes:  # skip periods without data
                 period_s = watch.watcher.period_s
-                data = self._stage.next_data(watch.due - period_s)
+                data = self._stage.next_data(watch.due - period_s - 1)
                 if data == math.inf:
                     continue
                 watch.due = max(watch.due, (math.floor(data / period_s) + 1) * period_s)

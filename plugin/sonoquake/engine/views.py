@@ -18,6 +18,9 @@ class Waveforms(Protocol):
     def window(self, seed_id: str, start: float, end: float, around: float | None = None) -> Window | None:
         """The gapless part of the span that holds `around`, else the longest. Any channel names its sensor."""
 
+    def vertical(self, seed_id: str, start: float, end: float) -> Window | None:
+        """As `window`, but one component only. Its samples are the buffer's own, to be used at once."""
+
     def alive(self, seed_id: str, time: float) -> bool:
         """Whether the sensor had sound data at `time` and could have picked: only then is its silence evidence."""
 

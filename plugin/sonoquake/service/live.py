@@ -13,11 +13,14 @@ from typing import Any
 from sonoquake.engine.views import Watcher
 from sonoquake.learning.families import FamilyWatcher
 from sonoquake.service.couriers import Couriers
+from sonoquake.service.kept import keep_geometry
+from sonoquake.service.monitoring import Monitoring
 from sonoquake.service.overload import Overload
 from sonoquake.service.pacing import Pacer
 from sonoquake.service.resume import Position, Resumption
 from sonoquake.service.retraining import Retrainer
 from sonoquake.service.setup import build_engine, keep_settings, load_model
+from sonoquake_adapters.alert_command import AlertCommand
 from sonoquake_adapters.inventory import warn_of_missing_metadata
 from sonoquake_adapters.ports import Host, Setup
 from sonoquake_adapters.store import FILE_NAME, Store, StoreError
@@ -52,7 +55,8 @@ def run_live(
     if not setup.settings.state_dir:
         raise InputError("A live run needs a folder for its state: set state_dir.")
     with Store(make_folder(setup.settings.state_dir) / FILE_NAME, exclusive=True) as store:
-        couriers = Couriers(store, host.sinks)
+        command = setup.settings.monitor.alert_command
+        couriers = Couriers(store, [*host.sinks, *([AlertCommand(command)] if command else [])])
         ended = False
         try:
             following: Setup | None = setup
@@ -79,11 +83,13 @@ class _Session:
         self._stop, self._announce = stop, announce
         settings = setup.settings
         keep_settings(store, settings)
+        keep_geometry(store, setup)
         self._retrainer = Retrainer(setup, store, host.fetch)
         self._position = Position.stored(store)
-        self._engine = engine = build_engine(setup, self._retrainer.model, self._watchers())
+        self._engine = engine = build_engine(setup, self._retrainer.model, self._watchers(), live=True)
         engine.stage.habits = store.get("habits", {}).get(self._habit_key(), {})
         self._overload = Overload(engine)
+        self._monitoring = Monitoring(settings, store, engine, host, self._position and self._position.since)
         self._checked: set[str] = set()
         self._resumption = Resumption(self._position, store, engine) if self._position else None
         self._habits_at = self._position.clock if self._position else -math.inf
@@ -94,8 +100,8 @@ class _Session:
             if engine.stage.classing.model is None:
                 log.warning("There is no model, so the host's events get no class: train one and set `model`.")
             self._follower = Follower(setup, engine, host.fetch)
-            self._waiting: list[list[str]] = store.get("waiting", [])
-            self._follower.follow(_revived(kind, text) for kind, text in self._waiting)
+            self._waiting = [_revived(kind, text) for kind, text in store.get("waiting", [])]
+            self._follower.follow(self._waiting)
 
     def run(self, beat: Callable[[], None]) -> Setup | None:
         """Returns the next set-up, or None when the run is over."""
@@ -120,7 +126,8 @@ class _Session:
                 else:
                     changes = self._engine.stop_waiting() if working - heard_at > self._engine.lag_s else []
                 changes = self._sifted(changes) + self._follow() + self._overload.step(time.monotonic() - working)
-                self._commit(changes, self._next_position())
+                self._commit(self._monitoring.admit(changes), self._next_position())
+                self._watch()
                 beat()
                 if working - chores_at > _CHORES_EVERY_S:
                     chores_at = working
@@ -146,7 +153,13 @@ class _Session:
     def _sifted(self, changes: list[Change]) -> list[Change]:
         if self._resumption and self._resumption.over:
             self._resumption = None
+        changes = self._monitoring.measure(changes)
         return self._resumption.sift(changes) if self._resumption else changes
+
+    def _watch(self, ended: bool = False) -> None:
+        if not (self._resumption and self._resumption.replaying and math.isfinite(self._engine.clock)):
+            changes, notes = self._monitoring.step(ended)
+            self._commit(changes, notes=notes)
 
     def _follow(self) -> list[Change]:
         """Take in what the host and its analysts have made."""
@@ -171,24 +184,26 @@ class _Session:
             return None
         return Position.of(engine, feed)
 
-    def _commit(self, changes: list[Change], position: Position | None = None) -> None:
-        waiting = (
-            [[type(item).__name__, to_json(item)] for item in self._follower.waiting()] if self._follower else None
-        )
-        if not changes and not position and (waiting is None or waiting == self._waiting):
+    def _commit(
+        self, changes: list[Change], position: Position | None = None, notes: dict[str, Any] | None = None
+    ) -> None:
+        """Store changes in one transaction with the position and with `notes`, the state that belongs to them."""
+        notes = notes or {}
+        if self._follower and (waiting := self._follower.waiting()) != self._waiting:
+            self._waiting, notes["waiting"] = waiting, [[type(item).__name__, to_json(item)] for item in waiting]
+        if position and abs(position.clock - self._habits_at) >= _HABITS_EVERY_S:
+            self._habits_at, notes["habits"] = position.clock, {self._habit_key(): self._engine.stage.current_habits()}
+        if not (changes or position or notes):
             return
 
         def write() -> list[Change]:
             with self._store.transaction():
-                if waiting is not None:
-                    self._store.put("waiting", waiting)
-                if position and abs(position.clock - self._habits_at) >= _HABITS_EVERY_S:
-                    self._store.put("habits", {self._habit_key(): self._engine.stage.current_habits()})
-                    self._habits_at = position.clock
+                for key, value in notes.items():
+                    self._store.put(key, value)
                 return self._store.commit(changes, position and position.as_json())
 
         news = self._insist(write)
-        self._position, self._waiting = position or self._position, waiting or []
+        self._position = position or self._position
         if news:
             self._couriers.wake()
         for change in news:
@@ -231,9 +246,11 @@ class _Session:
 
     def _finish(self) -> None:
         position = self._next_position(every_s=0)
-        self._commit(self._sifted(self._engine.finish()), position)
+        changes = self._sifted(self._engine.finish())
         if self._follower:
-            self._commit(self._follow() + self._follower.step(everything=True))
+            changes += self._follow() + self._follower.step(everything=True)
+        self._commit(self._monitoring.admit(changes), position)
+        self._watch(ended=True)
 
     def _habit_key(self) -> str:
         """What detectors have learned holds only for the settings that they learned it with."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sonoquake.detectors.watchers import network_watchers
 from sonoquake.engine.engine import Engine
 from sonoquake.engine.views import Watcher
+from sonoquake.monitor.meter import NoiseMeter
 from sonoquake_adapters.examples import load_examples
 from sonoquake_adapters.inventory import read_inventory
 from sonoquake_adapters.ports import Setup
@@ -44,10 +45,12 @@ def load_model(settings: Settings) -> Model | None:
     return Model.load(settings.model).with_settings(settings)
 
 
-def build_engine(setup: Setup, model: Model | None, watchers: Sequence[Watcher] = ()) -> Engine:
+def build_engine(setup: Setup, model: Model | None, watchers: Sequence[Watcher] = (), live: bool = False) -> Engine:
     settings = setup.settings
     templates = load_examples(settings.templates, need_class=False) if settings.templates else []
     own = network_watchers(settings, setup.stations, templates) if settings.mode == "detect" else []
+    if settings.monitor.enabled if live else settings.monitor.in_scans:
+        own.append(NoiseMeter(settings, setup.stations, running=live))
     return Engine(settings, setup.stations, setup.layers, model, templates, [*own, *watchers])
 
 

@@ -1,0 +1,1 @@
+"""Watches stations and volcanoes: noise, RSAM and SSAM, sick sensors, tremor and alerts."""
