@@ -1,10 +1,10 @@
 """The Markov models as detectors on `montserrat-continuous`: its own events, and records added to its quiet stretches.
 
-The recording is of a swarm, with small events every half minute. The quiet stretches are its `STRETCHES` minutes with the
-lowest peak power from 1 to 15 Hz. Each record is tapered and added, at its recorded size and in a run of its own, with
-its onset in the middle of a stretch. It counts as detected by a trigger that the plain recording lacks, which begins
-inside the record and by its peak (or `LATE_S` after the onset), and which reaches the onset. The control adds the same
-record's pre-event noise alone (its first 4 to 10 s), and counts any new trigger within `LATE_S` of its start.
+The recording is of a swarm, with small events every half minute. The quiet stretches are its `STRETCHES` minutes with
+the lowest peak power from 1 to 15 Hz. Each record is tapered and added, at its recorded size and in a run of its own,
+with its onset in the middle of a stretch. It counts as detected by a trigger that the plain recording lacks, which
+begins inside the record and by its peak (or `LATE_S` after the onset), and which reaches the onset. The control adds
+the same record's pre-event noise alone (its first 4 to 10 s), and counts any new trigger within `LATE_S` of its start.
 """
 
 import csv

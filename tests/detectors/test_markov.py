@@ -89,6 +89,13 @@ def test_a_dead_channel_and_an_event_at_the_end(method):
     assert seconds(run(started(method), stream(110, {100: "long"}))) == pytest.approx([100], abs=2)
 
 
+def test_a_false_alarm_budget_keeps_the_events():
+    method = "hsmm"
+    detector = methods.detector(method)(100.0, {}, Context(24.0, tiny_model(method)))
+    detector.reset(0, "XX.S0..HHZ", FIRST)
+    assert {round(at, -1) for at in seconds(run(detector, stream(330, {200: "low", 300: "long"})))} >= {200, 300}
+
+
 def test_a_class_named_noise_is_a_veto():
     given = [replace(e, label="noise") if e.label == "high" else e for e in examples()]
     model = Model(methods.classifier("hsmm").fit(given, {}, 0))

@@ -19,7 +19,7 @@ def write_labels(path, given):
         window = e.window
         file = f"{e.event_id}.{window.seed_id}.mseed"
         packet = Packet(window.seed_id, window.start, window.rate_hz, window.samples[0].astype("int32"))
-        (path.parent / file).write_bytes(encode([packet]))
+        (path.parent / file).write_bytes(b"".join(encode([packet])))
         rows.append([e.event_id, window.seed_id, format_time(window.start), format_time(window.end), "", e.label, file])
     write_table(path, ["event_id", "seed_id", "start", "end", "onset", "class", "file"], rows)
     return path
@@ -33,7 +33,9 @@ def read(path):
 def test_the_split_is_by_time_and_keeps_stations_together():
     given = examples(5)[::-1] + examples(5, station="S1") + [replace(example("low", 9), label="rare")]
     split = split_by_time(given)
-    assert sorted(e.event_id for e in split.test) == sorted(2 * [f"{c}{n}" for c in ("high", "long", "low") for n in (3, 4)])
+    assert sorted(e.event_id for e in split.test) == sorted(
+        2 * [f"{c}{n}" for c in ("high", "long", "low") for n in (3, 4)]
+    )
     assert len(split.training) == 19
 
 
@@ -59,7 +61,10 @@ def test_the_command_compares_methods(cli, tmp_path):
     summary = read(out / "summary.csv")
     assert [row["method"] for row in summary] == ["dhmm", "som"] and float(summary[0]["macro_f1"]) > 0.7
     assert sum(int(row["events"]) for row in read(out / "confusion.csv")) == 12
-    assert [(row["events_per_class"], row["draws"]) for row in read(out / "learning.csv")] == 2 * [("1", "2"), ("3", "1")]
+    assert [(row["events_per_class"], row["draws"]) for row in read(out / "learning.csv")] == 2 * [
+        ("1", "2"),
+        ("3", "1"),
+    ]
     page = (out / "classes.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;$x^$" in page and "<b>" not in page and "長周期" in page and "data:image/png" in page
 

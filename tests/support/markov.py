@@ -21,7 +21,9 @@ def example(label, number, rate_hz=100.0, station="S0", components=1):
     """A minute with the onset 15 s in. Later numbers are later events."""
     seed = 100 * number + 10 * list(KINDS).index(label)
     amplitude = np.random.default_rng(seed).uniform(150, 1500)
-    rows = [add_event(noise(60, seed + k, rate_hz), 15, label, amplitude, seed + k + 5, rate_hz) for k in range(components)]
+    rows = [
+        add_event(noise(60, seed + k, rate_hz), 15, label, amplitude, seed + k + 5, rate_hz) for k in range(components)
+    ]
     channels = tuple(f"XX.{station}..HH{letter}" for letter in "ZNE"[:components])
     start = T0 + 10 * seed
     return Example(f"{label}{number}", label, Window(channels, start, rate_hz, np.array(rows, np.float32)), start + 15)

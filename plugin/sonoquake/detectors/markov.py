@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -29,16 +29,21 @@ from sonoquake_schemas.waveforms import Samples, Window
 
 _GROUP_S = 8.0  # frames are decoded, and the noise is renewed, this often
 _QUIET_SHARE = 0.5
-_ENTRY = -8.0  # the log probability of leaving the noise, for frames of one second
+_ENTRY = -6.0  # the log probability of leaving the noise, for frames of one second
 _BEAM = 60.0
+_TUNED_LEVELS = (0.5, 1.2)  # the tuning sets in between these levels, so that plain noise stays noise
 _TAIL_FRAMES = 5  # the verdict sees this much after the event's end
 _RISE_FRAMES = 4
 
 
 @dataclass(frozen=True)
 class Parameters:
-    threshold: float = 10.0
+    threshold: float = 7.0
     """The least confidence: log10 of the odds against noise, counted for frames of one second."""
+    tuning: float = 3.0
+    """Taken off the noise's log density in raised frames: a model of many events is vaguer than that of one noise."""
+    most_evidence: float = 5.0
+    """The most log odds of one frame, so that a short, loud burst is no event."""
     noise_s: float = 300.0
     """How much of the past the noise is taken from."""
     delay_s: float = 120.0
@@ -49,6 +54,9 @@ class Parameters:
     """`dhmm`: by how much a class must beat the noise, for each frame of its window."""
     whole_window: bool = False
     """`dhmm`: an event must fill the window of its class, which hides weak and short ones."""
+
+
+_PAPER = Parameters(threshold=3.0, tuning=0.0, most_evidence=1000.0, rise=0.0)
 
 
 @dataclass
@@ -63,8 +71,8 @@ class _Row:
 
 class HsmmDetector(Bank):
     name = "hsmm"
-    PRESETS: ClassVar = {"default": Parameters(), "paper": Parameters(threshold=3.0, rise=0.0)}
-    MAY_BE_ZERO = ("rise",)
+    PRESETS: ClassVar = {"default": Parameters(), "paper": _PAPER}
+    MAY_BE_ZERO = ("rise", "tuning")
 
     def prepare(self) -> None:
         if self.context.model is None:
@@ -80,19 +88,24 @@ class HsmmDetector(Bank):
         self._history = round(p.noise_s / hop_s)
         self.require(self._history >= 2 * self._group, f"noise_s must be at least {2 * self._group * hop_s:g}")
         self.require(p.delay_s >= 10 * hop_s, f"delay_s must be at least {10 * hop_s:g}")
-        self._delay = self._prepare_decoding(round(p.delay_s / hop_s))
+        self._wait = round(p.delay_s / hop_s)
+        self._delay = self._prepare_decoding()
         self.components = self._recipe.components
         self.warmup_s = features.window_s
         self.latency_s = (self._delay + self._group + 2) * hop_s + features.window_s
         self.memory_s = p.noise_s + 3 * self.latency_s
         self._rows: dict[int, _Row] = {}
 
-    def _prepare_decoding(self, delay: int) -> int:
+    def _prepare_decoding(self) -> int:
+        """Returns the most frames from an event's start until it is known."""
         self._graph = graph.loop(self._markov.chains, _ENTRY / self._hop_s)
-        return delay
+        return self._wait
+
+    def _paths(self, first_frame: int) -> StreamDecoder:
+        return StreamDecoder(self._graph, _ENTRY / self._hop_s, self._wait, _BEAM / self._hop_s, first_frame)
 
     def _decoder(self, first_frame: int) -> StreamDecoder | SlidingDecoder:
-        return StreamDecoder(self._graph, _ENTRY / self._hop_s, self._delay, _BEAM / self._hop_s, first_frame)
+        return self._paths(first_frame)
 
     def reset(self, row: int, seed_id: str, first: int) -> None:
         super().reset(row, seed_id, first)
@@ -148,7 +161,10 @@ class HsmmDetector(Bank):
         noise = np.repeat(noises, sizes, axis=0)
         frames, levels = recipe.observe(np.where(live[-count:, None], table, noise), noise)
         emissions = self._markov.emissions(frames, recipe.observe(noise, noise)[0], own.seed_id)
-        ratios = emissions - emissions[:, :1]
+        garbage = emissions[:, 1:].max(axis=1) - self.parameters.most_evidence
+        tuned = emissions[:, 0] - self.parameters.tuning * np.interp(levels, _TUNED_LEVELS, (0.0, 1.0))
+        ratios = emissions - np.maximum(tuned, garbage)[:, None]
+        ratios[:, 0] = 0.0
         ratios[~live[-count:], 1:] = -_BEAM
         own.history = history[-self._history :].copy()
         own.levels = np.concatenate([own.levels[-self._delay - _RISE_FRAMES - 4 :], levels])
@@ -197,15 +213,15 @@ class HmmDetector(HsmmDetector):
 
 class DhmmDetector(HsmmDetector):
     name = "dhmm"
-    PRESETS: ClassVar = {"default": Parameters(threshold=3.0), "paper": Parameters(threshold=0.1, rise=0.0, odds=3.0, whole_window=True)}
+    PRESETS: ClassVar = {"default": Parameters(tuning=0.0), "paper": replace(_PAPER, odds=3.0, whole_window=True)}
 
-    def _prepare_decoding(self, delay: int) -> int:
+    def _prepare_decoding(self) -> int:
         markov, p = self._markov, self.parameters
-        self._windows = Windows(markov.chains, markov.chains_per_class, delay // 2, p.odds, p.whole_window)
-        return self._windows.delay
+        self._windows = Windows(markov.chains, markov.chains_per_class, self._wait // 3 + 1, p.odds, p.whole_window)
+        return super()._prepare_decoding() + self._windows.lag
 
     def _decoder(self, first_frame: int) -> SlidingDecoder:
-        return SlidingDecoder(self._windows, first_frame)
+        return SlidingDecoder(self._windows, self._paths(first_frame - self._windows.lag))
 
 
 def _markov_member(classifier: Any, method: str) -> MarkovClassifier:

@@ -82,7 +82,8 @@ def evaluate(
     scores = Scores.of(truth, classify_events(model, test), model.classes)
     largest = max(map(len, classes.values()))
     sizes = [size for size in _CURVE_SIZES if size < 0.8 * largest and draws]
-    random, curve, notes = np.random.default_rng(seed), [], list(model.card.get("notes", []))
+    curve: list[CurvePoint] = []
+    random, notes = np.random.default_rng(seed), list(model.card.get("notes", []))
     for size in sizes:
         if progress:
             progress((len(curve) + 1) / (len(sizes) + 1))

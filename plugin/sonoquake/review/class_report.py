@@ -19,7 +19,9 @@ from sonoquake_schemas.tables import write_table
 
 PAGE = "classes.html"
 _COLUMNS = {
-    "summary.csv": "events accuracy accuracy_low accuracy_high macro_f1 macro_f1_low macro_f1_high unknown calibration_error",
+    "summary.csv": (
+        "events accuracy accuracy_low accuracy_high macro_f1 macro_f1_low macro_f1_high unknown calibration_error"
+    ),
     "classes.csv": "class events precision precision_low precision_high recall recall_low recall_high f1",
     "confusion.csv": "class verdict events",
     "learning.csv": "events_per_class draws macro_f1 macro_f1_lowest macro_f1_highest",

@@ -128,7 +128,10 @@ def test_streaming_gives_the_batch_result(seed):
     ratios = 2 * random.normal(size=(1500, 5)) - 0.8
     ratios[:, 0] = 0
     score, path = viterbi(loop, ratios)
-    runs = [(chain, [frame for frame, _ in run]) for chain, run in itertools.groupby(enumerate(loop.chain[path]), lambda x: x[1])]
+    runs = [
+        (chain, [frame for frame, _ in run])
+        for chain, run in itertools.groupby(enumerate(loop.chain[path]), lambda x: x[1])
+    ]
     batch = [(frames[0], frames[-1] + 1, chain) for chain, frames in runs if chain >= 0]
     found = streamed(loop, ratios, np.sort(random.integers(0, 1499, 40)), delay=150)
     assert len(batch) > 20 and [segment[:3] for segment in found] == batch

@@ -47,7 +47,10 @@ def test_the_thesis_s_preset_works(method):
 @pytest.mark.parametrize("features", FEATURE_SETS)
 def test_a_three_component_model_takes_one_component_too(features):
     classifier = fit("hsmm", examples(4, components=3), features=features, mixtures=1)
-    assert classifier.recipe.width() == {"default": 18, "fv11": 10, "fv14": 13, "fv16": 15, "fv25": 24, "fv29": 28}[features]
+    assert (
+        classifier.recipe.width()
+        == {"default": 18, "fv11": 10, "fv14": 13, "fv16": 15, "fv25": 24, "fv29": 28}[features]
+    )
     assert accuracy(classifier, examples(2, first=20, components=3) + examples(2, first=30)) >= 0.75
 
 
@@ -88,7 +91,9 @@ def test_discriminative_training_raises_the_right_class():
     given = [replace(e, label="b" if e.label == "low" else "a") for e in examples()]
     given = [changed(e, e.window.samples + np.random.default_rng(0).normal(0, 600, 6000)) for e in given]
     plain, sharpened = (fit("hmm", given, discriminative=choice) for choice in (False, True))
-    before, after = (sum(np.log(c.classify(e.window, e.onset).probabilities[e.label]) for e in given) for c in (plain, sharpened))
+    before, after = (
+        sum(np.log(c.classify(e.window, e.onset).probabilities[e.label]) for e in given) for c in (plain, sharpened)
+    )
     assert after > before
 
 

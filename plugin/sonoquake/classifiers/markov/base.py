@@ -30,6 +30,7 @@ Arrays = dict[str, NDArray[Any]]
 
 _VERSION = 1
 _INDEPENDENT_S = 8.0  # frames are far from independent: this much signal counts as one observation
+_DOUBT_EVENTS = 3.0  # with this many events a class, scores count half
 _LEAST_SCORE = -12.0
 
 
@@ -50,6 +51,7 @@ class MarkovClassifier(Classifier):
     """
 
     before_s = BEFORE_S
+    assumed_novelties = (0.2, 0.25, 0.3, 0.35, 0.45, 0.55, 0.7, 1.0)
     all_paths = False
     """Score a chain by the sum over its paths, and not by the best one."""
 
@@ -113,6 +115,8 @@ class MarkovClassifier(Classifier):
         chains = [
             [replace(s, column=s.column + first) for s in chain] for chain, first in zip(chains, firsts, strict=False)
         ]
+        events = len({record.event_id for record in records}) / len(classes)
+        arrays["sharpness"] = np.array([parameters.hop_s / _INDEPENDENT_S * events / (events + _DOUBT_EVENTS)])
         classifier = cls(list(classes), recipe, space, chains, arrays)
         if parameters.discriminative and len(classes) > 1:
             readings = [classifier.read(record) for record in records]
@@ -138,7 +142,7 @@ class MarkovClassifier(Classifier):
             paths.append(single.column[nodes])
         likelihoods = np.reshape(fits, (len(self.classes), -1)).mean(axis=1)
         hop_s = self.recipe.features.hop_s
-        scores = np.maximum(log_shares(likelihoods * hop_s / _INDEPENDENT_S), _LEAST_SCORE)
+        scores = np.maximum(log_shares(likelihoods * self.arrays["sharpness"]), _LEAST_SCORE)
         frames = self.space.events(record.frames, record.seed_id)
         residuals = state_residuals(frames, np.array(paths), self.arrays["centres"], 1 / hop_s)
         return Reading(scores, residuals, paths, float(likelihoods.max() - free[:, NOISE_COLUMN].sum()) * hop_s)
@@ -185,7 +189,7 @@ class MarkovClassifier(Classifier):
     def from_parts(cls, description: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Self:
         if description["version"] > _VERSION:
             raise InputError(f"its {cls.name} model was written by a later release")
-        own = {
+        own: Arrays = {
             name: np.array(array, np.int64 if array.dtype.kind in "iu" else np.float64, order="C")
             for name, array in arrays.items()
         }
@@ -211,6 +215,7 @@ class MarkovClassifier(Classifier):
             axes.matrix.shape == (self.recipe.width(), width)
             and axes.mean.shape == axes.matrix.shape[:1]
             and len(self.chains) == len(self.classes) * self.chains_per_class > 0
+            and self.arrays["sharpness"].shape == (1,)
             and all(self.chains)
             and all(1 <= s.column <= states and s.leave and 0 <= min(s.leave) <= max(s.leave) <= 1 for s in every)
             and ("moves" not in self.arrays or self.arrays["moves"].shape == moves)

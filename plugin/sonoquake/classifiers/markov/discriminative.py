@@ -23,7 +23,7 @@ def log_shares(scores: Table) -> Table:
 
 
 def fit_weights(scores: Table, residuals: Table, truth: Indices) -> Table:
-    """The weights [residual, class] for which `scores + residuals @ weights` best tells the classes, equally weighted."""
+    """The weights [residual, class] for which `scores + residuals @ weights` best tells balanced classes apart."""
     from scipy.optimize import minimize
 
     shape = (residuals.shape[1], scores.shape[1])
