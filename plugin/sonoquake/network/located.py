@@ -90,7 +90,7 @@ class Located:
                 self._withdraw(candidate)
                 continue
             report = self._reports.get(candidate.number) or Report(self._context, candidate)
-            self._reports[candidate.number], report.touched_at = report, now
+            self._reports[candidate.number] = report
             if report.settled:
                 self._wake(report, now + _GATHER_S)
                 continue

@@ -46,7 +46,9 @@ class Scales:
         try:
             points = sorted((float(km), value) for km, value in settings.network.ml_correction.items())
         except ValueError:
-            raise InputError("The keys of network.ml_correction must be distances in km, such as 100: 3.0.") from None
+            points = [(math.nan, 0.0)]
+        if not all(0 <= km < math.inf for km, _ in points):
+            raise InputError("The keys of network.ml_correction must be distances in km, such as 100: 3.0.")
         self._distances, self._corrections = [km for km, _ in points], [value for _, value in points]
         self._md = _MD | settings.network.md_coefficients
         if self._md.keys() != _MD.keys():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from dataclasses import dataclass
+from functools import partial
 
 from sonoquake.network.single import is_match
 from sonoquake_schemas.ids import station_of
@@ -42,7 +43,7 @@ class Onset:
 class Onsets:
     def __init__(self) -> None:
         self._p_picks: dict[str, tuple[float, Pick, float]] = {}
-        self._s_picks: dict[str, deque[Pick]] = defaultdict(lambda: deque(maxlen=32))
+        self._s_picks: dict[str, deque[Pick]] = defaultdict(partial(deque, maxlen=32))
         self._last: dict[str, Onset] = {}
 
     def note(self, pick: Pick, rarity: float, now: float) -> None:

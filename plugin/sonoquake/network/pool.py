@@ -81,7 +81,9 @@ class Rates:
             return 0.0, 1.0
         if not self._waveforms.alive(pick.seed_id, pick.time):  # backfill from before the buffers
             return 0.0, 1.0
-        seen_s = next((s for s in (30.0, 22.0, 16.0, 11.0, 6.0) if self._waveforms.alive(pick.seed_id, pick.time - s)), 3.0)
+        seen_s = next(
+            (s for s in (30.0, 22.0, 16.0, 11.0, 6.0) if self._waveforms.alive(pick.seed_id, pick.time - s)), 3.0
+        )
         stretch = math.log1p(RARITY.memory_s / RARITY.onset_s) / math.log1p(1.5 * seen_s / RARITY.onset_s)
         return RARITY.swarm_per_s * math.exp(-seen_s / 4), stretch
 

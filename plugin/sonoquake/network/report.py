@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,16 +13,12 @@ from sonoquake.network.associate import Candidate
 from sonoquake.network.context import Context
 from sonoquake.network.distant import TELESEISMIC_S_KM
 from sonoquake.network.geodesy import azimuth_deg
+from sonoquake.network.hearing import Hearing
 from sonoquake.network.origins import make_origin
 from sonoquake.network.phase_rules import Rules
-from sonoquake.network.research import Research
 from sonoquake.network.sizing import Sizing
-from sonoquake.network.verdicts import Decision, Opinion, classed, decide, measures, region_of
-from sonoquake_schemas.errors import InputError
-from sonoquake_schemas.ids import station_of
+from sonoquake.network.verdicts import Decision, classed, measures, region_of
 from sonoquake_schemas.records import Event, Origin, Pick, StationEvent
-
-_MOST_REEVALUATIONS = 2
 
 
 class Report:
@@ -33,13 +28,13 @@ class Report:
         self._context, self.candidate = context, candidate
         self.id = ""
         self.event: Event | None = None
-        self.sent_at = self.touched_at = -math.inf
+        self.sent_at = -math.inf
         self.due = math.inf
         self.settled = False
         self.searched: set[int] = set()
         self.sizing = Sizing(context)
         self._origin: tuple[object, Origin] | None = None
-        self._again: dict[str, Opinion | None] = {}
+        self._hearing = Hearing(context)
 
     def picks(self) -> list[Pick]:
         """In the order of the solution's rows."""
@@ -51,20 +46,7 @@ class Report:
         return [seen[p.id] for p, phase in zip(self.picks(), phases, strict=True) if phase == 0 and p.id in seen]
 
     def decision(self) -> Decision:
-        context, solution = self._context, self.candidate.solution
-        opinions = [Opinion(station_of(one.seed_id), solution.time, one.verdict) for one in self.seen() if one.verdict]
-        if not opinions or solution.distant or not context.model or len(opinions) > context.knowledge.agreeing_stations:
-            return decide(opinions, (), context.knowledge, context.model)
-        heard, picked = {one.station for one in opinions}, {station_of(pick.seed_id) for pick in self.picks()}
-        near = {context.sites.names[site]: (km, site) for km, site in Research(context).working(solution, context.now)}
-        silent = [name for name in near if name in picked and name not in heard][:_MOST_REEVALUATIONS]
-        decision = decide(opinions, silent, context.knowledge, context.model)
-        more = [one for name in decision.reevaluate if name in silent and (one := self._reevaluate(*near[name]))]
-        if not more:
-            return decision
-        told = tuple(f"Rule 13: tested at its predicted time, {one.station} gives {one.verdict.label}." for one in more)
-        decision = decide(opinions + more, (), context.knowledge, context.model)
-        return replace(decision, reasoning=told + decision.reasoning)
+        return self._hearing.decision(self.candidate.solution, self.picks(), self.seen())
 
     def describe(self, decision: Decision) -> Event:
         solution, picks, seen = self.candidate.solution, self.picks(), self.seen()
@@ -114,18 +96,3 @@ class Report:
             )
             self._origin = key, origin if rules.has_depth else replace(origin, id=f"{origin.id}n", depth_km=None)
         return self._origin[1]
-
-    def _reevaluate(self, distance_km: float, site: int) -> Opinion | None:
-        """The verdict at the predicted P time of a station that did not trigger on it."""
-        context, solution, name = self._context, self.candidate.solution, self._context.sites.names[site]
-        onset = solution.time + context.travel.time(0, distance_km, solution.source[c.DEPTH])
-        model = context.model
-        if name not in self._again and model and (onset + model.after_s <= context.now or context.ended):
-            self._again[name] = None
-            sensor = context.sites.sensors[site][0]
-            if window := context.waveforms.window(sensor, onset - model.before_s, onset + model.after_s, onset):
-                with contextlib.suppress(InputError):
-                    verdict = model.classify(window, onset)
-                    if context.knowledge.group(verdict.label) != "burst":  # too weak to tell, which is no veto
-                        self._again[name] = Opinion(name, solution.time, verdict)
-        return self._again.get(name)

@@ -14,6 +14,7 @@ from sonoquake_schemas.stations import Channel, Stations
 
 _AZIMUTH_ERROR_DEG = 20.0
 _USUAL_DEPTH_KM = 8.0
+_LONGEST_PERIOD_S = 0.35  # a slower P may be from far away, with a depth phase taken for its S
 _LEAST_CONFIDENCE, _LEAST_SNR = 0.5, 4.0
 
 
@@ -21,7 +22,8 @@ def single_station_origin(event_id: str, p: Pick, s: Pick, context: Context) -> 
     """The depth is assumed. There is no place unless both onsets are clear and the sensor's orientation is known."""
     place, travel = context.stations.channel(p.seed_id, p.time), context.travel
     clear = min(p.confidence, s.confidence) >= _LEAST_CONFIDENCE and (p.snr is None or p.snr >= _LEAST_SNR)
-    if place is None or not clear or (towards := _true_back_azimuth(p, place, context.stations)) is None:
+    local = (p.period_s or 0.0) <= _LONGEST_PERIOD_S
+    if place is None or not clear or not local or (towards := _true_back_azimuth(p, place, context.stations)) is None:
         return None
     binding, sensor_km = context.settings.binding(p.seed_id), -place.elevation_m / 1000
     lag_s = s.time - binding.s_correction_s - p.time + binding.p_correction_s

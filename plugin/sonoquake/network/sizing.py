@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from sonoquake.engine.measures import measure
 from sonoquake.network.context import Context
 from sonoquake.network.magnitude import MARGIN_S, Amplitude, network_magnitude, wood_anderson
+from sonoquake.network.single import template_magnitude
 from sonoquake_schemas.ids import station_of
 from sonoquake_schemas.records import Arrival, Magnitude, Origin, Pick
 
@@ -32,6 +33,8 @@ class Sizing:
         local = self._local(origin, list(first.values()))
         if local or self.due < math.inf:
             return local
+        if inherited := template_magnitude([seen for pick in picks if (seen := self._context.seen.get(pick.id))]):
+            return inherited
         return self._duration([one for one in first.values() if one[0].phase == "P"][:_MOST_STATIONS])
 
     def _local(self, origin: Origin, onsets: Sequence[tuple[Arrival, Pick]]) -> Magnitude | None:
