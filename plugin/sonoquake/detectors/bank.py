@@ -41,6 +41,8 @@ class Bank(Detector):
     lowest_rate_hz: ClassVar[float] = 1.0
     rest: float = 0.0
     """The level of the statistic in plain noise. Thresholds lie above it."""
+    grows_with_size = False
+    """Whether the statistic grows with an event's amplitude. Only then can a budget tell bursts from earthquakes."""
     is_twin = False
     """Whether this bank only serves another's budget."""
 
@@ -103,7 +105,7 @@ class Bank(Detector):
             return [trigger for part in parts for trigger in part]
 
     def state(self, row: int) -> dict[str, NDArray[Any]]:
-        own = {name: np.array(array[row]) for name, array in self.memory.items()}
+        own = {name: array[row, ...].copy() for name, array in self.memory.items()}
         return own | self._budget.state(row) if self._budget else own
 
     def restore(self, row: int, state: Mapping[str, NDArray[Any]]) -> None:

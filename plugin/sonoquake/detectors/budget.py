@@ -116,13 +116,14 @@ class Budget:
 
     def _shadows(self, row: int) -> list[int]:
         """The twin's rows that follow a row. Its row 0 is for simulations."""
-        return [1 + _LEVELS * row + level for level in range(_LEVELS)]
+        return [1 + _LEVELS * row + level for level in range(_LEVELS * self._bank.grows_with_size)]
 
     def _renew(self, row: int) -> None:
         memory = self._bank.memory
         samples = memory["budget samples"][row, :, -min(self._epoch, memory["count"][row] - memory["first"][row]) :]
         habit, ages, spectra = (memory[f"budget {name}"][row] for name in ("habit", "ages", "spectra"))
-        self._count_bursts(row, samples)
+        if self._bank.grows_with_size:
+            self._count_bursts(row, samples)
         if samples.shape[1] < 8 * self._piece:
             return
         newest = quiet_spectrum(np.diff(samples), self._piece, 0.25)

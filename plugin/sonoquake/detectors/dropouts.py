@@ -11,6 +11,7 @@ from sonoquake_schemas.waveforms import Samples
 
 _MISSING_S = 1.0
 _MUTED_S = 8.0
+_MUTE, _SCORE, _HEARD = 2, 3, 4
 
 
 class Dropouts:
@@ -18,7 +19,12 @@ class Dropouts:
 
     def __init__(self, bank: ScoredBank) -> None:
         self._bank, self._spans = bank, (bank.frames(_MISSING_S), bank.frames(_MUTED_S))
-        bank.keep("dropouts", 4)
+        bank.keep("dropouts", 5)
+
+    def heard(self, rows: Rows, block: Samples) -> Rows:
+        """The indices of the rows that have begun just now, or have ever had a horizontal. The others may be skipped."""
+        memory = self._bank.memory
+        return _heard(rows, block, memory["count"], memory["first"], memory["dropouts"])
 
     def __call__(self, rows: Rows, block: Samples, scores: Floats) -> Floats:
         memory = self._bank.memory
@@ -27,23 +33,35 @@ class Dropouts:
 
 
 @kernel
+def _heard(rows: Rows, block: Samples, counts: Rows, firsts: Rows, states: Floats) -> Rows:
+    found, total = np.empty(len(rows), np.int64), 0
+    for index, row in enumerate(rows):
+        if not states[row, _HEARD]:
+            heard = False
+            for i in range(block.shape[2]):
+                heard |= (block[index, 1, i] != 0) | (block[index, 2, i] != 0)
+            states[row, _HEARD] = heard
+        if states[row, _HEARD] or counts[row] == firsts[row]:
+            found[total], total = index, total + 1
+    return found[:total]
+
+
+@kernel
 def _mute(
     rows: Rows, block: Samples, scores: Floats, counts: Rows, firsts: Rows, hop: int, missing: int, muted: int, states: Floats
 ) -> None:
-    """states[row]: for each horizontal the successive frames that ended in a zero, the frames to mute, the score."""
+    """A row's state begins with each horizontal's credit: the frames that may yet end in a zero before it is missing."""
     for index, row in enumerate(rows):
-        if counts[row] == firsts[row]:
-            states[row, 2] = -missing
         for frame in range(completed(counts[row], block.shape[2], hop)):
             last, doubt = (frame + 1) * hop - counts[row] % hop - 1, False
-            starting = states[row, 2] < 0
+            starting = counts[row] + last - firsts[row] < missing * hop
             for k in range(2):
-                zeros = states[row, k] + 1 if block[index, k + 1, last] == 0 else 0.0
-                if (zeros >= missing) != (states[row, k] >= missing) and not starting:
-                    states[row, 2] = muted
-                states[row, k], doubt = zeros, doubt or 0 < zeros < missing
-            if states[row, 2] > 0:
-                scores[index, frame] = 0.0
+                credit = max(states[row, k] - 1, 0.0) if block[index, k + 1, last] == 0 else missing
+                if (credit > 0) != (states[row, k] > 0) and not starting:
+                    states[row, _MUTE] = muted
+                states[row, k], doubt = credit, doubt or 0 < credit < missing
+            if states[row, _MUTE] > 0:
+                scores[index, frame], states[row, _MUTE] = 0.0, states[row, _MUTE] - 1
             elif doubt:
-                scores[index, frame] = states[row, 3]
-            states[row, 2], states[row, 3] = states[row, 2] - np.sign(states[row, 2]), scores[index, frame]
+                scores[index, frame] = states[row, _SCORE]
+            states[row, _SCORE] = scores[index, frame]

@@ -61,11 +61,12 @@ class Envelope(ScoredBank):
         self._span = GATE_FRAMES // 2 * hop if phase else hop
         self._parts = [Windows(self, name, self._span) for name in ("real", "imaginary")]
         if phase:
+            self.grows_with_size = False
             self._z = Standardised(self, 1, 1.5 * noise_s, self.FORMS["phase"], window_s, noise_s)
             return
         self.rest = 0.6
-        self.latency_s += window_s / 2
-        self._trace = History(self, "trace", round(self.latency_s * self.rate_hz) + 2 * reach)
+        self.latency_s += window_s / 2 + lag_s
+        self._trace = History(self, "trace", int(self.latency_s * self.rate_hz) + reach)
         self._settings = (self.frames(noise_s), max(1, round(p.share * GATE_FRAMES)), 10 ** (p.confirm_db / 20))
         self.keep("gate", GATE_FRAMES)
         self.keep("noise", 2)

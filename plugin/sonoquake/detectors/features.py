@@ -5,7 +5,7 @@ Features by frame are [i, frame, ...] with room for `length // hop + 1` frames, 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from sonoquake.detectors.base import Rows
 from sonoquake.signal import streaming
 from sonoquake.signal.compiled import kernel
 from sonoquake.signal.filters import Floats, fit_band
-from sonoquake.signal.lanes import WIDTH
+from sonoquake.signal.lanes import WIDTH, if_above, load, spread, store
 from sonoquake_schemas.waveforms import Samples
 
 if TYPE_CHECKING:
@@ -59,13 +59,14 @@ class BandPass:
         self._memory = bank.memory
         bank.keep("filter", *([] if bank.components == 1 else [bank.components]), streaming.STATE)
 
-    def __call__(self, rows: Rows, block: Samples) -> Floats:
-        states = self._memory["filter"]
+    def __call__(self, rows: Rows, block: Samples, hop: int = 0) -> Floats:
+        """The filtered samples; or, for one component and a `hop`, each frame's sum of their squares."""
+        states, counts = self._memory["filter"], self._memory["count"]
         if block.ndim == 2:
-            return streaming.filter_rows(rows, block, self._coefficients, states)
+            return streaming.filter_rows(rows, block, counts, hop, self._coefficients, states)
         lines = (rows[:, None] * block.shape[1] + np.arange(block.shape[1])).ravel()
         flat, states = block.reshape(len(lines), -1), states.reshape(-1, streaming.STATE)
-        return streaming.filter_rows(lines, flat, self._coefficients, states).reshape(block.shape)
+        return streaming.filter_rows(lines, flat, counts, 0, self._coefficients, states).reshape(block.shape)
 
 
 class History:
@@ -108,29 +109,26 @@ def _windows(rows: Rows, joined: Floats, counts: Rows, hop: int, size: int, step
 class BandRatios:
     """A filter bank, with the short over the long average in each band, as in `stalta`.
 
-    It takes one block for each of its `inputs` and adds their powers. It returns the ratios and the long averages,
-    each [i, frame, band].
+    The powers of `components` are added. It returns the ratios and the long averages, each [i, frame, band], with
+    zeros up to a multiple of eight bands.
     """
 
     def __init__(
-        self, bank: ScoredBank, edges_hz: Floats, sta_s: float, lta_s: float, release: float, inputs: int = 1
+        self, bank: ScoredBank, edges_hz: Floats, sta_s: float, lta_s: float, release: float, components: range = range(1)
     ) -> None:
-        bands: Sequence[tuple[float, float]] = list(zip(edges_hz[:-1].tolist(), edges_hz[1:].tolist(), strict=True))
-        self._bank, self._coefficients = bank, streaming.design(bands, bank.rate_hz)
+        self._bank, self._first = bank, components.start
+        self._coefficients = streaming.design(list(itertools.pairwise(edges_hz.tolist())), bank.rate_hz)
         self._weights = (1 / bank.frames(lta_s), 1 / bank.frames(max(RECENT_S, 2 * sta_s)), release)
-        shape = (len(self._coefficients), streaming.STATE, WIDTH)
-        self._filters = [bank.keep(f"filters {k + 1} of {inputs}", *shape) for k in range(inputs)]
-        self._short = bank.keep(f"short of {inputs}", bank.frames(sta_s), len(bands))
-        self._long = bank.keep(f"long of {inputs}", 2, len(bands))
+        groups = len(self._coefficients)
+        self._filters = bank.keep(f"filters {self._first}", len(components), groups, streaming.STATE, WIDTH)
+        self._averages = bank.keep(f"averages {self._first}", groups, 2 + bank.frames(sta_s), WIDTH)
 
-    def __call__(self, rows: Rows, *blocks: Samples) -> tuple[Floats, Floats]:
+    def __call__(self, rows: Rows, block: Samples) -> tuple[Floats, Floats]:
         memory, hop = self._bank.memory, self._bank.hop
-        powers, *others = (
-            streaming.band_powers(rows, block, memory["count"], hop, self._coefficients, memory[name])
-            for block, name in zip(blocks, self._filters, strict=True)
-        )
-        timing = (memory["count"], memory["first"], blocks[0].shape[1], hop)
-        return _band_ratios(rows, sum(others, powers), *timing, *self._weights, memory[self._short], memory[self._long])
+        counts, block = memory["count"], block.reshape(len(rows), -1, block.shape[-1])
+        powers = streaming.band_powers(rows, block, self._first, counts, hop, self._coefficients, memory[self._filters])
+        timing = (counts, memory["first"], block.shape[2], hop)
+        return _band_ratios(rows, powers, *timing, *self._weights, memory[self._averages]), powers
 
 
 @kernel
@@ -144,31 +142,31 @@ def _band_ratios(
     long_weight: float,
     recent_weight: float,
     release: float,
-    windows: Floats,
     averages: Floats,
-) -> tuple[Floats, Floats]:
-    _, short, bands = windows.shape
-    ratios, noise = np.zeros((len(rows), powers.shape[1], bands)), np.zeros((len(rows), powers.shape[1], bands))
-    for index, row in enumerate(rows):
+) -> Floats:
+    """averages[row, group] is the long and the recent average, then the short window. `powers` become the long ones."""
+    ratios, short, zero = np.zeros(powers.shape), averages.shape[2] - 2, spread(0.0)
+    for index, group in np.ndindex(len(rows), averages.shape[1]):
+        row, state = rows[index], averages[rows[index], group]
+        long, recent = load(state, 0), load(state, WIDTH)
         slot, passed = counts[row] // hop % short, counts[row] // hop - firsts[row] // hop - short
         for frame in range(completed(counts[row], length, hop)):
-            passed += 1
-            so_far = 1 / passed if passed > 0 else 0.0
-            slow, fast = max(long_weight, so_far), max(recent_weight, so_far)
-            for band in range(bands):
-                leaving, windows[row, slot, band] = windows[row, slot, band], powers[index, frame, band]
-                long = averages[row, 0, band] + (leaving - averages[row, 0, band]) * slow
-                recent = averages[row, 1, band] + (leaving - averages[row, 1, band]) * fast
-                if release:
-                    long = min(long, release * recent)
-                averages[row, 0, band], averages[row, 1, band] = long, recent
-                total = 0.0
-                for k in range(short):
-                    total += windows[row, k, band]
-                if long > SILENCE:
-                    ratios[index, frame, band], noise[index, frame, band] = total / (short * long), long
+            place, passed = (index * powers.shape[1] + frame) * powers.shape[2] + group * WIDTH, passed + 1
+            leaving, so_far = load(state, (2 + slot) * WIDTH), 1 / passed if passed > 0 else 0.0
+            store(state, (2 + slot) * WIDTH, load(powers, place))
+            long = long + (leaving - long) * spread(max(long_weight, so_far))
+            recent = recent + (leaving - recent) * spread(max(recent_weight, so_far))
+            if release:
+                long = if_above(long, spread(release) * recent, spread(release) * recent, long)
+            total = zero
+            for k in range(short):
+                total = total + load(state, (2 + k) * WIDTH)
+            store(ratios, place, if_above(long, spread(SILENCE), total / (spread(short) * long), zero))
+            store(powers, place, if_above(long, spread(SILENCE), long, zero))
             slot = slot + 1 if slot + 1 < short else 0
-    return ratios, noise
+        store(state, 0, long)
+        store(state, WIDTH, recent)
+    return ratios
 
 
 class Standardised:

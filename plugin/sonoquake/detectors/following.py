@@ -31,6 +31,7 @@ class FollowingBank(Bank):
     """A subclass keeps a `record` as `event`, and sets `shortest`, the least samples between two reports."""
 
     shortest: int
+    grows_with_size = True
 
     @abstractmethod
     def follow(self, rows: Rows, block: Samples, found: Records) -> int:

@@ -5,6 +5,8 @@
    so a band that traffic or machines keep busy counts for less.
 3. The positive deflections are joined as a root sum of squares. That lies between the maximum and the average
    deflection (Shensa 1977), and finds narrow-band and broad-band signals alike.
+
+The same runs on the joint power of the horizontals, where there are any, and the higher score counts.
 """
 
 from dataclasses import dataclass
@@ -18,6 +20,7 @@ from sonoquake.detectors.features import BandRatios, completed
 from sonoquake.detectors.scored import ScoredBank
 from sonoquake.signal.compiled import kernel
 from sonoquake.signal.filters import Floats, fit_band
+from sonoquake.signal.lanes import WIDTH, if_above, load, pick, root, spread, store
 from sonoquake_schemas.waveforms import Samples
 
 PARTS = 10
@@ -52,7 +55,7 @@ class Hybrid(ScoredBank):
     def prepare(self) -> None:
         p = self.parameters
         self.require(p.sta_s < p.lta_s, "sta_s must be below lta_s")
-        self.require(p.bands <= 64, "bands must be at most 64")
+        self.require(p.bands <= WIDTH, f"bands must be at most {WIDTH}")
         low_hz, high_hz = fit_band(p.low_hz, p.high_hz, self.rate_hz)
         sta_s, lta_s, unrest_s = np.array([p.sta_s, p.lta_s, p.unrest_s]) * p.low_hz / low_hz
         hop = max(1, round(sta_s / 6 * self.rate_hz))
@@ -60,40 +63,37 @@ class Hybrid(ScoredBank):
         self.memory_s = float(unrest_s + 15 * lta_s)
         self.edges_hz, self.sta_s, self.lta_s = np.geomspace(low_hz, high_hz, p.bands + 1), sta_s, lta_s
         self.part = self.frames(unrest_s / PARTS)
-        self._vertical = _Deflection(self, inputs=1)
+        self._vertical = _Deflection(self, range(1))
         if p.horizontals:
             self.components = 3
-            self._horizontal, self._dropouts = _Deflection(self, inputs=2), Dropouts(self)
-            self.keep("has horizontals", dtype=bool)
+            self._horizontal, self._dropouts = _Deflection(self, range(1, 3)), Dropouts(self)
 
     def scores(self, rows: Rows, block: Samples) -> Floats:
-        if self.components == 1:
-            return self._vertical(rows, block)
-        scores, heard = self._vertical(rows, np.ascontiguousarray(block[:, 0])), self.memory["has horizontals"]
-        heard[rows] |= block[:, 1:].any(axis=(1, 2))
-        beside = np.zeros_like(scores)
-        # Zeros change nothing once the filters have begun, so a lone vertical costs no more than one channel.
-        needed = np.flatnonzero(heard[rows] | (self.memory["count"][rows] == self.memory["first"][rows]))
-        if len(needed):
-            beside[needed] = self._horizontal(rows[needed], block[needed, 1], block[needed, 2])
-        return np.maximum(scores, self.parameters.horizontals * self._dropouts(rows, block, beside))
+        scores = self._vertical(rows, block)
+        if self.components == 3 and len(heard := self._dropouts.heard(rows, block)):
+            some = slice(None) if len(heard) == len(rows) else heard
+            rows, block = rows[some], block[some]
+            beside = self._dropouts(rows, block, self._horizontal(rows, block))
+            scores[some] = np.maximum(scores[some], self.parameters.horizontals * beside)
+        return scores
 
 
 class _Deflection:
-    """The three steps, on the summed power of one or two components."""
+    """The three steps, on the summed power of some components."""
 
-    def __init__(self, bank: Hybrid, inputs: int) -> None:
+    def __init__(self, bank: Hybrid, components: range) -> None:
         p, self._bank = bank.parameters, bank
-        self._ratios = BandRatios(bank, bank.edges_hz, bank.sta_s, bank.lta_s, p.release, inputs)
-        gaussian = 0.5 / np.sqrt(inputs * (np.diff(bank.edges_hz) * bank.sta_s + 0.5))
+        self._ratios = BandRatios(bank, bank.edges_hz, bank.sta_s, bank.lta_s, p.release, components)
+        gaussian = np.ones(WIDTH)
+        gaussian[: p.bands] = 0.5 / np.sqrt(len(components) * (np.diff(bank.edges_hz) * bank.sta_s + 0.5))
         self._settings = (bank.hop, bank.part, p.clip, gaussian)
-        self._unrest = bank.keep(f"unrest of {inputs}", PARTS + 1, p.bands + 1)
-        self._weights = bank.keep(f"weights of {inputs}", p.bands)
+        self._unrest = bank.keep(f"unrest {components.start}", PARTS + 2, WIDTH)
+        self._frames = bank.keep(f"frames {components.start}", PARTS + 1)
 
-    def __call__(self, rows: Rows, *blocks: Samples) -> Floats:
-        memory, (ratios, _) = self._bank.memory, self._ratios(rows, *blocks)
-        state = (memory[self._unrest], memory[self._weights])
-        return _join(rows, ratios, memory["count"], blocks[0].shape[1], *self._settings, *state)
+    def __call__(self, rows: Rows, block: Samples) -> Floats:
+        memory, (ratios, _) = self._bank.memory, self._ratios(rows, block)
+        state = (memory[self._unrest], memory[self._frames])
+        return _join(rows, ratios, memory["count"], block.shape[-1], *self._settings, *state)
 
 
 @kernel
@@ -106,33 +106,34 @@ def _join(
     part: int,
     clip: float,
     gaussian: Floats,
-    unrest: Floats,
-    weights: Floats,
+    unrests: Floats,
+    frames: Floats,
 ) -> Floats:
-    """unrest[row, part] holds each band's sum of squared deflections, then their number; the last part is filling."""
-    bands = len(gaussian)
-    scores = np.zeros(ratios.shape[:2])
+    """unrests[row] holds each part's sum of squared deflections, the part that is filling, and the weights."""
+    scores, zero, one, usual = np.zeros(ratios.shape[:2]), spread(0.0), spread(1.0), load(gaussian, 0)
+    highest = spread(clip) * usual
     for index, row in enumerate(rows):
-        if not weights[row, 0]:
-            for band in range(bands):
-                weights[row, band] = 1 / gaussian[band] ** 2
-        number = counts[row] // hop
-        left = part - number % part
+        unrest, number = unrests[row], counts[row] // hop
+        filling, weights = load(unrest, PARTS * WIDTH), load(unrest, (PARTS + 1) * WIDTH)
+        weights, left = if_above(weights, zero, weights, one / (usual * usual)), part - number % part
         for frame in range(completed(counts[row], length, hop)):
-            total = 0.0
-            for band in range(bands):
-                deflection = max(np.sqrt(ratios[index, frame, band]) - 1, 0.0)
-                total += deflection * deflection * weights[row, band]
-                unrest[row, PARTS, band] += min(deflection, clip * gaussian[band]) ** 2
+            deflection = root(load(ratios, (index * ratios.shape[1] + frame) * WIDTH)) - one
+            deflection = if_above(deflection, zero, deflection, zero)
+            squares, total = deflection * deflection * weights, 0.0
+            for band in range(WIDTH):
+                total += pick(squares, band)
             scores[index, frame] = np.sqrt(total)
-            unrest[row, PARTS, bands] += ratios[index, frame, 0] > 0
-            left -= 1
+            clipped = if_above(deflection, highest, highest, deflection)
+            filling, left = filling + clipped * clipped, left - 1
+            frames[row, PARTS] += ratios[index, frame, 0] > 0
             if left == 0:
-                left, slot = part, (number + frame) // part % PARTS
-                for band in range(bands + 1):
-                    unrest[row, slot, band], unrest[row, PARTS, band] = unrest[row, PARTS, band], 0.0
-                frames = unrest[row, :, bands].sum()
-                for band in range(bands):  # two parts of Gaussian noise steady the estimate
-                    squares = 2 * unrest[row, :, band].sum() + 2 * part * gaussian[band] ** 2
-                    weights[row, band] = (frames + 2 * part) / squares
+                slot = (number + frame) // part % PARTS
+                store(unrest, slot * WIDTH, filling)
+                filling, left, frames[row, slot], frames[row, PARTS] = zero, part, frames[row, PARTS], 0.0
+                squares = spread(part) * usual * usual  # two parts of Gaussian noise steady the estimate
+                for k in range(PARTS):
+                    squares = squares + load(unrest, k * WIDTH)
+                weights = spread(frames[row].sum() / 2 + part) / squares  # half of the deflections are positive
+        store(unrest, PARTS * WIDTH, filling)
+        store(unrest, (PARTS + 1) * WIDTH, weights)
     return scores

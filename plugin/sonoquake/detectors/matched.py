@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from sonoquake.detectors import templates
 from sonoquake.detectors.bank import Bank
 from sonoquake.detectors.base import Rows, Trigger
-from sonoquake.detectors.templates import Correlator, Geometry, deviations, inheritance, templates_for
+from sonoquake.detectors.templates import Correlator, Geometry, inheritance, templates_for
 from sonoquake.signal.filters import Floats
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import NOISE
@@ -113,16 +113,15 @@ class Matched(Bank):
             self._correlators.pop(row, None)
         if row not in self._correlators:
             self._correlators[row] = Correlator(g, self._cuts[self._seed_ids[row]][1], memory["whitening"][row])
-        correlations, amplitudes = self._correlators[row](kept[:, -g.size :])
-        scores = deviations(correlations, self._correlators[row].freedom)
+        scores, white = self._correlators[row](kept[:, -g.size :])
         highest, best, first = scores.max(axis=0), memory["best"][row], end - g.size + g.reach
         peaks = (highest >= memory["threshold"][row]) & (np.diff(highest, append=0) <= 0)
         for lag in np.flatnonzero(peaks & (np.diff(highest, prepend=0) > 0)).tolist():
             if first + lag - best[1] > g.length:
                 yield from self._release(row, declared)
             if highest[lag] > best[0] and memory["first"][row] <= first + lag + g.before < declared:
-                k = scores[:, lag].argmax()
-                best[:] = highest[lag], first + lag, k, correlations[k, lag], amplitudes[k, lag]
+                k = int(scores[:, lag].argmax())
+                best[:] = highest[lag], first + lag, k, *self._correlators[row].compare(white, k, lag)
         if first + g.step - best[1] > g.length:
             yield from self._release(row, declared)
 

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -33,9 +34,9 @@ class _Trace:
     delay_s: float
     window: Window
     times: Floats
-    correlations: Floats
-    amplitudes: Floats
-    freedom: float
+    scores: Floats
+    compare: Callable[[int], tuple[float, float]]
+    """The correlation and the relative amplitude at an index of `times`."""
 
 
 class NetworkMatcher:
@@ -88,17 +89,21 @@ class NetworkMatcher:
             return []
         correlator, padded = Correlator(g, cuts, g.whitening(steps)), np.pad(steps, ((0, 0), (0, g.size)))
         parts = [correlator(padded[:, at : at + g.size]) for at in range(first, first + lags, g.step)]
-        correlations, amplitudes = (np.concatenate(part, axis=1)[:, :lags] for part in zip(*parts, strict=True))
+        scores = np.concatenate([part[0] for part in parts], axis=1)[:, :lags]
+
+        def compare(template: int, lag: int) -> tuple[float, float]:
+            return correlator.compare(parts[lag // g.step][1], template, lag % g.step)
+
         times = window.start + (first + g.reach + g.before + np.arange(lags)) / g.rate_hz
         return [
-            _Trace(example, delay_s, window, times - delay_s, correlations[k], amplitudes[k], correlator.freedom[k])
+            _Trace(example, delay_s, window, times - delay_s, scores[k], partial(compare, k))
             for k, (example, delay_s) in enumerate(self.sensors[seed_id])
         ]
 
     def _matches(self, traces: list[_Trace], start: float) -> list[tuple[float, float, list[_Trace]]]:
         rate_hz, length_s = max(trace.window.rate_hz for trace in traces), self._parameters.length_s
         times = start - length_s + np.arange(round((self.period_s + 2 * length_s) * rate_hz)) / rate_hz
-        scores = np.array([np.interp(times, t.times, t.correlations, 0, 0) * math.sqrt(t.freedom) for t in traces])
+        scores = np.array([np.interp(times, t.times, t.scores, 0, 0) for t in traces])
         total = scores.sum(axis=0) / math.sqrt(len(traces)) * ((scores >= _WITNESS).sum(axis=0) >= 2)
         matches = []
         while total[at := int(total.argmax())] >= self._parameters.network_threshold:
@@ -109,7 +114,7 @@ class NetworkMatcher:
 
     def _report(self, strength: float, time: float, traces: list[_Trace]) -> list[Notice | Pick | StationEvent]:
         items: list[Notice | Pick | StationEvent] = []
-        values = [[float(np.interp(time, t.times, series)) for series in (t.correlations, t.amplitudes)] for t in traces]
+        values = [trace.compare(int(np.abs(trace.times - time).argmin())) for trace in traces]
         for trace, (correlation, amplitude) in zip(traces, values, strict=True):
             seed_id, onset = trace.window.seed_id, round(time + trace.delay_s, 3)
             if any(pick.seed_id == seed_id and abs(pick.time - onset) < _SAME_PICK_S for pick in self._picks):

@@ -41,6 +41,7 @@ class ChannelDetector(Protocol):
 
 class _Outside(ScoredBank):
     kind: ClassVar[Any]
+    grows_with_size = False
 
     def prepare(self) -> None:
         sample = self._make()

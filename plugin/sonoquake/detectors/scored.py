@@ -29,6 +29,8 @@ _LOWEST, _QUIET, _ONSET, _PEAK, _DUE, _DEAD = range(6)
 class ScoredBank(Bank):
     """A subclass calls `set_frames` in `prepare`, and has `scores`."""
 
+    grows_with_size = True
+
     def set_frames(
         self, hop: int, warmup_s: float, rise_s: float, delay_s: float = 0.0, dead_s: float = 1.0
     ) -> None:

@@ -7,10 +7,8 @@ is released: it may not exceed `release` times the power of the last second or t
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from sonoquake.detectors.base import Rows
-from sonoquake.detectors.features import RECENT_S, SILENCE, BandPass
+from sonoquake.detectors.features import RECENT_S, SILENCE, BandPass, completed
 from sonoquake.detectors.scored import ScoredBank
 from sonoquake.signal.compiled import kernel
 from sonoquake.signal.filters import Floats
@@ -49,50 +47,45 @@ class StaLta(ScoredBank):
         self.set_frames(hop, warmup_s=4.5 * sta_s, rise_s=sta_s, dead_s=max(1.0, 1.5 * sta_s))
         self.memory_s = 30 * lta_s
         self._weights = (1 / self.frames(lta_s), 1 / self.frames(max(RECENT_S * stretch, 2 * sta_s)), p.release)
-        self.keep("averages", 4)
+        self.keep("averages", 3)
         self.keep("window", self.frames(sta_s))
 
     def scores(self, rows: Rows, block: Samples) -> Floats:
-        memory = self.memory
-        filtered = self._band(rows, block)
-        return _ratios(rows, filtered, memory["count"], self.hop, *self._weights, memory["averages"], memory["window"])
+        memory, energies = self.memory, self._band(rows, block, self.hop)
+        timing = (memory["count"], block.shape[1], self.hop)
+        _to_ratios(rows, energies, *timing, *self._weights, memory["averages"], memory["window"])
+        return energies
 
 
 @kernel
-def _ratios(
+def _to_ratios(
     rows: Rows,
-    filtered: Floats,
+    frames: Floats,
     counts: Rows,
+    length: int,
     hop: int,
     long_weight: float,
     recent_weight: float,
     release: float,
     averages: Floats,
     windows: Floats,
-) -> Floats:
-    length, short = filtered.shape[1], windows.shape[1]
-    scores = np.empty((len(rows), length // hop + 1))
+) -> None:
+    """Replace each frame's energy by the ratio."""
+    short = windows.shape[1]
     for index, row in enumerate(rows):
-        energy, long, recent, seen = averages[row]
-        start, stop, slot, frame = 0, hop - counts[row] % hop, counts[row] // hop % short, 0
-        while True:
-            for i in range(np.uint64(start), np.uint64(min(stop, length))):
-                energy += filtered[index, i] * filtered[index, i]
-            if stop > length:
-                break
-            leaving, windows[row, slot] = windows[row, slot], energy
-            seen += 1
-            if seen > short:
-                so_far = 1 / (seen - short)
-                long += (leaving - long) * max(long_weight, so_far)
-                recent += (leaving - recent) * max(recent_weight, so_far)
-                if release:
-                    long = min(long, release * recent)
-            total = 0.0
+        long, recent, seen = averages[row]
+        slot = counts[row] // hop % short
+        for frame in range(completed(counts[row], length, hop)):
+            leaving, total = windows[row, slot], frames[index, frame]
             for k in range(short):
-                total += windows[row, k]
-            scores[index, frame] = total / (short * long) if long > SILENCE else 0.0
-            energy, start, stop, frame = 0.0, stop, stop + hop, frame + 1
+                total += windows[row, k] if k != slot else 0.0
+            windows[row, slot], seen = frames[index, frame], seen + 1
+            if seen > short:
+                so_far = 1 / (seen - short) if (seen - short) * min(long_weight, recent_weight) < 1 else 0.0
+                slow, fast = max(long_weight, so_far), max(recent_weight, so_far)
+                long, recent = long * (1 - slow) + leaving * slow, recent * (1 - fast) + leaving * fast
+                if release and long > release * recent:
+                    long = release * recent
+            frames[index, frame] = total / (short * long) if long > SILENCE else 0.0
             slot = slot + 1 if slot + 1 < short else 0
-        averages[row, 0], averages[row, 1], averages[row, 2], averages[row, 3] = energy, long, recent, seen
-    return scores
+        averages[row, 0], averages[row, 1], averages[row, 2] = long, recent, seen

@@ -19,6 +19,9 @@ from sonoquake_schemas.records import Verdict
 from sonoquake_schemas.sensors import sensor_key
 from sonoquake_schemas.waveforms import Example
 
+_HEADROOM = 1.7
+"""Data is scaled down where its power is above this many times that of the noise."""
+
 
 @dataclass(frozen=True)
 class Parameters:
@@ -80,6 +83,8 @@ class Geometry:
         self.size = 1 << math.ceil(math.log2(1.7 * (self.length + 2 * self.reach)))
         self.step = self.size - self.length - 2 * self.reach + 1
         self.noise = max(round(p.noise_s * rate_hz), self.size)
+        self.around = self.length // 8
+        self.white_power = 2 * (self.band[1] - self.band[0]) / rate_hz
         self.freedom = 2 * (self.band[1] - self.band[0]) * self.length / rate_hz
         """The independent samples in one component of a template."""
 
@@ -104,54 +109,72 @@ class Geometry:
 
 
 class Correlator:
-    """The templates of one sensor, whitened for its present noise."""
+    """The templates of one sensor, whitened for its present noise.
+
+    One sharp pulse resembles any other, so plain correlation lets a small event match any template. Therefore data
+    that rises above the noise is scaled down to it, and a template's loud parts count for less: a match must hold
+    all along. A weak signal in Gaussian noise is hardly touched.
+    """
 
     def __init__(self, geometry: Geometry, cuts: Floats, whitening: Floats) -> None:
         g = self._geometry = geometry
         self._used = np.flatnonzero(whitening.any(axis=1) & cuts.any(axis=(0, 2))[: len(whitening)])
         self._whitening = whitening[self._used]
         white = np.fft.irfft(np.fft.rfft(cuts[:, self._used]) * self._whitening)[..., g.reach : g.reach + g.length]
-        self.norms = np.sqrt((white**2).sum(axis=(1, 2))) + 1e-150
-        self._present = np.ascontiguousarray(white.any(axis=2))
-        self._filters = np.fft.rfft(white / self.norms[:, None, None], g.size).conj()
-        self.freedom = g.freedom * self._present.sum(axis=1)
+        self._templates, self._present = white, np.ascontiguousarray(white.any(axis=2))
+        self._freedom, evened = g.freedom * self._present.sum(axis=1), np.zeros(white.shape)
+        for number in np.flatnonzero(self._freedom):
+            template = np.ascontiguousarray(white[number])
+            part = template * np.sqrt(_gains(template, 0.3 * (template**2).sum() / self._present[number].sum() / g.length, g.around))
+            evened[number] = part / np.linalg.norm(part)
+        self._filters = np.fft.rfft(evened, g.size).conj()
 
     def __call__(self, segment: NDArray[Any]) -> tuple[Floats, Floats]:
-        """The correlation coefficients and the amplitudes relative to the templates, each [template, lag]."""
+        """The scores as [template, lag], which are standard normal in Gaussian noise, and the whitened data."""
         g = self._geometry
-        spectrum = np.fft.rfft(segment[self._used].astype(np.float64)) * self._whitening
-        products = np.fft.irfft(np.einsum("tcf,cf->tf", self._filters, spectrum))
-        return _normalise(products, np.fft.irfft(spectrum), self._present, self.norms, g.reach, g.length, g.step)
+        white = np.fft.irfft(np.fft.rfft(segment[self._used].astype(np.float64)) * self._whitening)
+        white = np.ascontiguousarray(white[:, g.reach : -g.reach])
+        evened = white * _gains(white, _HEADROOM * g.white_power, g.around)
+        products = np.fft.irfft(np.einsum("tcf,cf->tf", self._filters, np.fft.rfft(evened, g.size)))
+        return _scores(products, evened, self._present, self._freedom, g.length), white
+
+    def compare(self, white: Floats, template: int, lag: int) -> tuple[float, float]:
+        """The plain correlation coefficient at one lag, and the amplitude relative to the template's."""
+        ours = self._templates[template]
+        theirs = white[:, lag : lag + ours.shape[1]] * self._present[template, :, None]
+        product, energy = float(np.vdot(ours, theirs)), float(np.vdot(ours, ours)) + 1e-150
+        return product / math.sqrt(energy * (np.vdot(theirs, theirs) + 1e-150)), product / energy
 
 
 @kernel
-def _normalise(
-    products: Floats, white: Floats, present: NDArray[np.bool_], norms: Floats, reach: int, length: int, step: int
-) -> tuple[Floats, Floats]:
-    """Divide by the energy of the data under the template, on the components that the template has."""
-    correlations, amplitudes = np.empty((len(norms), step)), np.empty((len(norms), step))
-    sums, scales = np.zeros(white.shape[1] + 1), np.zeros(step)
-    for template in range(len(norms)):
-        if template == 0 or (present[template] != present[template - 1]).any():
-            for i in range(white.shape[1]):
-                sums[i + 1] = sums[i]
-                for component in range(len(white)):
-                    sums[i + 1] += white[component, i] ** 2 * present[template, component]
-            floor = 1e-13 * sums[-1] + 1e-30  # below this there is only rounding
-            for lag in range(step):
-                scales[lag] = 1 / np.sqrt(max(sums[reach + lag + length] - sums[reach + lag], floor))
-        found, per_norm = products[template, reach:], 1 / norms[template]
-        for lag in range(step):
-            correlations[template, lag], amplitudes[template, lag] = found[lag] * scales[lag], found[lag] * per_norm
-    return correlations, amplitudes
+def _gains(traces: Floats, level: float, around: int) -> Floats:
+    """What brings the power within `around` samples down to `level`, where it is above."""
+    gains, length = np.empty(traces.shape), traces.shape[1]
+    sums = np.zeros(length + 1)
+    for component in range(len(traces)):
+        for i in range(length):
+            sums[i + 1] = sums[i] + traces[component, i] ** 2
+        for i in range(length):
+            first, last = max(i - around, 0), min(i + around + 1, length)
+            allowed, energy = level * (last - first), sums[last] - sums[first]
+            gains[component, i] = np.sqrt(allowed / energy) if energy > allowed else 1.0
+    return gains
 
 
 @kernel
-def deviations(correlations: Floats, freedom: Floats) -> Floats:
-    """Student's t of correlation coefficients [template, lag]: standard normal in noise, and without an upper bound."""
-    result = np.empty(correlations.shape)
+def _scores(products: Floats, data: Floats, present: NDArray[np.bool_], freedom: Floats, length: int) -> Floats:
+    """Student's t of the correlation, with the data's energy on the components that the template has."""
+    lags = data.shape[1] - length + 1
+    scores, sums, energies = np.empty((len(freedom), lags)), np.zeros(data.shape[1] + 1), np.zeros(lags)
     for template in range(len(freedom)):
-        for lag in range(correlations.shape[1]):
-            r = correlations[template, lag]
-            result[template, lag] = r * np.sqrt(freedom[template] / max(1 - r * r, 1e-6))
-    return result
+        if template == 0 or (present[template] != present[template - 1]).any():
+            for i in range(data.shape[1]):
+                sums[i + 1] = sums[i]
+                for component in range(len(data)):
+                    sums[i + 1] += data[component, i] ** 2 * present[template, component]
+            energies[:] = sums[length:] - sums[:lags] + 1e-6 * length  # far below the noise there is only rounding
+        for lag in range(lags):
+            product = products[template, lag]
+            rest = max(energies[lag] - product * product, 1e-6 * energies[lag])
+            scores[template, lag] = product * np.sqrt(freedom[template] / rest)
+    return scores

@@ -94,10 +94,13 @@ class Array:
         power = (self._frames[-2] + self._frames[-3]) / 2
         excess = np.maximum(power - noise, 0).astype(np.float64)
         best = int(excess.argmax())
-        if power[best] < self._settings.threshold * noise[best] or not excess.std() > 0:
+        if power[best] < self._settings.threshold * noise[best]:
             return
-        pattern = self._response[tuple((self.cells - self.cells[best] + 2 * self.radius).T)]
-        fit = float(np.corrcoef(excess, pattern)[0, 1]) if pattern.std() > 0 else 0.0
+        # Beams that are steered further off spread the wave over other frames, which the pattern does not know.
+        off_s = np.hypot(*(self.slownesses - self.slownesses[best]).T) / self.reach * self.moveout_s
+        cells = np.flatnonzero(off_s <= self.hop_s)
+        pattern = self._response[tuple((self.cells[cells] - self.cells[best] + 2 * self.radius).T)]
+        fit = float(np.corrcoef(excess[cells], pattern)[0, 1]) if pattern.std() * excess[cells].std() > 0 else 0.0
         found = self.gather(fetch, start - 3 * self.hop_s, start + 2 * self.hop_s, finer=2)
         if fit < self._settings.min_fit or found is None:
             return

@@ -46,7 +46,9 @@ def _draw_history(axes: Any, array: Array, notices: Sequence[Notice]) -> None:
     azimuths, slownesses, powers = ([n.data[k] for n in notices] for k in ("backazimuth_deg", "slowness_s_km", "power"))
     sizes = 15 + 25 * np.log10(np.array(powers) / min(powers))
     times = [to_datetime(notice.time) for notice in notices]
-    dots = axes.scatter(times, azimuths, sizes, slownesses, vmin=0, vmax=array.reach, edgecolors="black", linewidths=0.4)
+    dots = axes.scatter(
+        times, azimuths, sizes, slownesses, vmin=0, vmax=array.reach, edgecolors="black", linewidths=0.4
+    )
     axes.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=3, maxticks=7))
     axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
     axes.figure.colorbar(dots, ax=axes, label="slowness (s/km)")

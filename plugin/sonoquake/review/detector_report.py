@@ -71,7 +71,14 @@ def _summary(label: str, curve: Curve, per_hour: float) -> list[str]:
     low, middle, high = np.percentile(errors_s, [16, 50, 84]) if len(errors_s) else (np.nan,) * 3
     timing = [f"{middle:+.2f}", f"{(high - low) / 2:.2f}"] if len(errors_s) else ["-", "-"]
     (threshold, strict), (_, lax) = curve.at(1), curve.at(10)
-    return [label, f"{strict:.0%}", f"{lax:.0%}", f"{threshold:.3g}", *timing, f"{curve.cpu_s / curve.samples * 1e9:.0f}"]
+    return [
+        label,
+        f"{strict:.0%}",
+        f"{lax:.0%}",
+        f"{threshold:.3g}",
+        *timing,
+        f"{curve.cpu_s / curve.samples * 1e9:.0f}",
+    ]
 
 
 def _hits(curve: Curve, per_hour: float) -> Floats:
@@ -84,7 +91,9 @@ def _settings(advice: Sequence[Advice], per_hour: float) -> str:
     for each in advice:
         parameters = {**each.entrant.parameters, "threshold": float(f"{each.threshold:.3g}")}
         binding = {each.station: {"detector": each.entrant.detector, "detector_parameters": parameters}}
-        doubt = "; too little data to be sure" * (each.signals < _FEW_SIGNALS or each.hours * per_hour < _FEW_FALSE_ALARMS)
+        doubt = "; too little data to be sure" * (
+            each.signals < _FEW_SIGNALS or each.hours * per_hour < _FEW_FALSE_ALARMS
+        )
         lines.append(f"  # {each.detected:.0%} of {each.signals} signals in {each.hours:.1f} h{doubt}")
         lines += [f"  {line}" for line in yaml.safe_dump(binding, default_flow_style=None).splitlines()]
     return "\n".join(lines) + "\n" if advice else "# Only detectors without templates are recommended.\n"

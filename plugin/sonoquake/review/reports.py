@@ -19,7 +19,9 @@ img { max-width: 100% }
 
 def page(title: str, parts: Iterable[str]) -> str:
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width">{tag("title", title)}'
-    return "\n".join([f'<!doctype html><html lang="en">{head}<style>{_STYLE}</style>', tag("h1", title), *parts, "</html>"])
+    return "\n".join(
+        [f'<!doctype html><html lang="en">{head}<style>{_STYLE}</style>', tag("h1", title), *parts, "</html>"]
+    )
 
 
 def tag(name: str, text: str) -> str:

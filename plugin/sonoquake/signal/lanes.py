@@ -1,7 +1,7 @@
 """Eight float64 numbers that a kernel treats as one, so that recursive filters run on vector instructions.
 
-A compiler cannot vectorise a recursion along time. With one channel or one band in each lane it need not: `+`, `-`
-and `*` on lanes become the widest instructions that the processor has. Lanes never mix, so a channel's result does
+A compiler cannot vectorise a recursion along time. With one channel or one band in each lane it need not: the four
+operations on lanes become the widest instructions that the processor has. Lanes never mix, so a channel's result does
 not depend on its neighbours. These functions exist only inside kernels.
 """
 
@@ -69,13 +69,33 @@ def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.void(array, types.int64, lanes), build
 
 
+def _call(builder: Any, name: str, arguments: Any) -> Any:
+    kind = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
+    suffix = f"v{WIDTH}f64" if arguments[0].type == _VECTOR else "f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), arguments)
+
+
 @intrinsic
 def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64"), arguments)
+    return a(a, a, a), lambda context, builder, signature, arguments: _call(builder, "fmuladd", arguments)
 
-    return _LANES(_LANES, _LANES, _LANES), build
+
+@intrinsic
+def _root(_: Any, a: Any) -> Any:
+    return _LANES(a), lambda context, builder, signature, arguments: _call(builder, "sqrt", arguments)
+
+
+@intrinsic
+def _if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    return _LANES(a, b, then, otherwise), build
+
+
+@intrinsic
+def _pick(_: Any, lanes: Any, number: Any) -> Any:
+    return types.float64(lanes, types.int64), lambda context, builder, _, arguments: builder.extract_element(*arguments)
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -94,6 +114,7 @@ def _define(operation: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 
 spread: Any = _spread
 """spread(x): x in every lane."""
@@ -102,4 +123,10 @@ load: Any = _load
 store: Any = _store
 """store(array, index, lanes): the reverse of `load`."""
 multiply_add: Any = _multiply_add
-"""multiply_add(a, b, c): a * b + c, in one instruction where there is one."""
+"""multiply_add(a, b, c): a * b + c, in one instruction where there is one. It takes plain numbers too."""
+root: Any = _root
+"""root(a): the square roots."""
+if_above: Any = _if_above
+"""if_above(a, b, then, otherwise): in each lane `then` if a > b, else `otherwise`."""
+pick: Any = _pick
+"""pick(lanes, number): the number in one lane."""

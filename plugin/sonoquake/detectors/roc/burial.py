@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,7 +21,7 @@ HIT_S = 2.0
 SPACING_S = 75
 SIGNAL_S = 15.0
 MASK_RULE = ((2, 8.0), (6, 3.0))
-"""An event in the noise: so many seconds in which an octave has so many times its median power of the minute before."""
+"""An event in the noise: so many seconds in which an octave of any component has so many times its median power of the minute before."""
 _MASK_BEFORE_S, _MASK_AFTER_S = 5, 15
 _LEAD_S = 0.3
 
@@ -59,10 +60,10 @@ def usable_seconds(noise: Window, settle_s: float) -> NDArray[np.bool_]:
     from scipy.ndimage import median_filter
 
     loud = np.zeros(int(noise.samples.shape[1] / noise.rate_hz), bool)
-    for low_hz in (1.0, 2.0, 4.0, 8.0, 16.0, 32.0):
+    for samples, low_hz in itertools.product(noise.samples, (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)):
         if low_hz == 1.0 or low_hz * 1.3 < HIGHEST_SHARE * noise.rate_hz:
             high_hz = min(2 * low_hz, max(HIGHEST_SHARE * noise.rate_hz, 2.0))
-            power = power_by_second(noise.samples[0], low_hz, high_hz, noise.rate_hz)
+            power = power_by_second(samples, low_hz, high_hz, noise.rate_hz)
             loud |= power < 1e-60
             for seconds, ratio in MASK_RULE:
                 mean = np.convolve(power, np.ones(seconds) / seconds, "same")

@@ -98,7 +98,7 @@ def measure(bank: Bank, burial: Burial) -> Curve:
     """False alarms are counted on the noise alone, so a signal's later phases are none."""
     thresholds = bank.rest + (bank.parameters.threshold - bank.rest) * _LEVELS
     rate_hz, last = burial.noise.rate_hz, len(burial.usable) - 1
-    noise, buried = (_as_block(samples, bank.components) for samples in (burial.noise.samples, burial.buried))
+    noise, buried = (as_block(samples, bank.components) for samples in (burial.noise.samples, burial.buried))
     bank.reset(0, burial.noise.seed_id, 0)
     seconds = (np.clip(onsets // rate_hz, 0, last).astype(int) for onsets in bank.sweep(noise, thresholds))
     false_alarms = np.array([burial.usable[second].sum() for second in seconds], float)
@@ -111,7 +111,7 @@ def measure(bank: Bank, burial: Burial) -> Curve:
     return Curve(thresholds, false_alarms, hours, errors_s, burial.snr_db, burial.deflection, cpu_s, timed.shape[-1])
 
 
-def _as_block(samples: Samples, components: int) -> Samples:
+def as_block(samples: Samples, components: int) -> Samples:
     return samples[0] if components == 1 else np.pad(samples, ((0, 3 - len(samples)), (0, 0)))
 
 
