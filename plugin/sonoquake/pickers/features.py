@@ -174,7 +174,7 @@ def _ratios(energy: Floats, covariance: Floats) -> Samples:
 
 @fast_kernel
 def _polarisation(covariance: Floats, out: Samples) -> None:
-    """The coherence of vertical and horizontal motion, the linearity of the latter, and how far the motion has turned."""
+    """The coherence of vertical and horizontal motion, the latter's linearity, and how far the motion has turned."""
     tiny = 1e-300
     short, long = np.zeros(6), np.zeros(6)
     for frame in range(len(out)):

@@ -37,9 +37,9 @@ class LearnedParameters:
     """Onsets of one phase that are closer than this are one."""
     settle_s: float = 4.0
     """A doubtful S waits for a look that sees this far beyond it."""
-    hopeful_rise: float = 2.2
+    hopeful_rise: float = 1.6
     """The lasting rise in amplitude that earns a trigger a second look."""
-    emergent_rise: float = 2.5
+    emergent_rise: float = 1.8
     """The lasting rise that makes a pick of a trigger without a clear onset."""
     emergent_confidence: float = 0.15
 
@@ -91,15 +91,13 @@ class LearnedPicker(Picker):
         return None
 
     def _worth_scoring(self, window: Window, trigger: float, look: int, known: Sequence[Pick]) -> Window | None:
-        """The part of the window that this look needs; none if it has nothing left to find."""
+        """The part of the window that this look needs; the last needs none unless a sure P lacks its S."""
         parameters = self.parameters
-        first, end = trigger - parameters.context_s[1], window.end
-        recent = [pick for pick in known if pick.phase == "P" and first < pick.time < trigger + self.looks_s[1]]
-        has_s = bool(recent) and _has_s(known, max(recent[-1].time, trigger - 1), math.inf, parameters.sure)
-        if look and has_s:
-            return None
-        if look == 2:
-            if not recent or recent[-1].confidence < parameters.sure:
+        end = window.end
+        if look == len(self.looks_s) - 1:
+            first, last = trigger - parameters.context_s[1], trigger + self.looks_s[1]
+            p = next((pick for pick in reversed(known) if pick.phase == "P" and first < pick.time < last), None)
+            if p is None or p.confidence < parameters.sure or _has_s(known, p.time, math.inf, parameters.sure):
                 return None
             swell = loudest_swell(window.cut(trigger, end), self.looks_s[1] - parameters.settle_s)
             if swell is None:
