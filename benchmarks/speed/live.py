@@ -23,7 +23,7 @@ from sonoquake_schemas.records import Change, Pick
 from sonoquake_schemas.waveforms import Packet
 
 FILL_S, TIMED_S = 400, 30
-"""The first seconds are sent in long packets as fast as they are taken, to fill the buffers. The rest is sent in real time."""
+"""The first seconds fill the buffers, in long packets as fast as they are taken. The rest is sent in real time."""
 
 
 def seconds_of(channels: int) -> Iterator[tuple[int, list[Packet]]]:

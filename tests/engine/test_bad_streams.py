@@ -59,7 +59,10 @@ def test_a_fault_makes_no_pick_and_a_later_arrival_does(fault):
 def test_a_gap_makes_no_pick(missing):
     samples = noise(200)
     after = samples[6000 + min(missing, 1000) :]
-    packets = [Packet("XX.A..HHZ", T0, 100.0, samples[:6000]), Packet("XX.A..HHZ", T0 + 60 + missing / 100, 100.0, after)]
+    packets = [
+        Packet("XX.A..HHZ", T0, 100.0, samples[:6000]),
+        Packet("XX.A..HHZ", T0 + 60 + missing / 100, 100.0, after),
+    ]
     assert process(packets, Settings()).picks == []
 
 
@@ -69,7 +72,10 @@ def test_thousands_of_fragments_make_no_pick():
 
 
 def test_it_picks_three_seconds_after_a_long_gap():
-    packets = [Packet("XX.A..HHZ", T0, 100.0, noise(30)), Packet("XX.A..HHZ", T0 + 90, 100.0, add_arrival(noise(30), 3, 900))]
+    packets = [
+        Packet("XX.A..HHZ", T0, 100.0, noise(30)),
+        Packet("XX.A..HHZ", T0 + 90, 100.0, add_arrival(noise(30), 3, 900)),
+    ]
     assert onsets(process(packets, Settings())) == [93]
 
 
@@ -77,7 +83,10 @@ def test_a_new_gain_in_the_metadata_makes_no_pick():
     samples = noise(120, offset=0) - np.round(300 * np.sin(2 * np.pi * 0.17 * np.arange(12000) / 100))
     samples[6000:] *= 10
     packets = [Packet("XX.A..HHZ", T0, 100.0, samples)]
-    epochs = [Channel("XX.A..HHZ", 0, 0, end=T0 + 60, sensitivity=1), Channel("XX.A..HHZ", 0, 0, start=T0 + 60, sensitivity=10)]
+    epochs = [
+        Channel("XX.A..HHZ", 0, 0, end=T0 + 60, sensitivity=1),
+        Channel("XX.A..HHZ", 0, 0, start=T0 + 60, sensitivity=10),
+    ]
     assert onsets(process(packets, Settings())) == [60]
     assert onsets(process(packets, Settings(), Stations(epochs))) == []
 
@@ -93,14 +102,18 @@ def test_any_components_at_any_rate_give_one_p_pick(letters, expected, rate_hz):
     ]
     engine, changes = live(chopped(packets, 2))
     for results in (process(packets, Settings()), Results.of(changes + engine.finish())):
-        assert [(pick.seed_id[-1], round(pick.time - T0)) for pick in results.picks if pick.phase == "P"] == [(expected, 50)]
+        assert [(pick.seed_id[-1], round(pick.time - T0)) for pick in results.picks if pick.phase == "P"] == [
+            (expected, 50)
+        ]
 
 
 def test_a_horizontal_stands_in_for_a_dead_vertical():
     vertical = noise(400)
     vertical[3000:] = 77
     packets = [Packet("XX.A..HHZ", T0, 100.0, vertical)]
-    packets += [Packet(f"XX.A..HH{c}", T0, 100.0, add_arrival(noise(400, n + 1), 300, 900, n)) for n, c in enumerate("NE")]
+    packets += [
+        Packet(f"XX.A..HH{c}", T0, 100.0, add_arrival(noise(400, n + 1), 300, 900, n)) for n, c in enumerate("NE")
+    ]
     assert onsets(process(packets, Settings())) == [300]
 
 

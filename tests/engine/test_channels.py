@@ -1,5 +1,6 @@
 """The gap policy, on one channel."""
 
+import itertools
 import math
 
 import numpy as np
@@ -133,7 +134,7 @@ def test_faults_are_found_wherever_packets_end(cuts, seed):
     for place in range(500, 11000, 1500):
         data[place : place + random.choice([1, 3, 20, 70, 150, 900])] = random.choice([0, math.nan, 5000, 90000])
     edges = [0, *sorted(cuts), 12000]
-    whole, cut = channel_of([(0, 12000)], data), channel_of(zip(edges, edges[1:], strict=False), data)
+    whole, cut = channel_of([(0, 12000)], data), channel_of(itertools.pairwise(edges), data)
     assert extents(cut) == extents(whole)
     for one, other in zip(whole.runs, cut.runs, strict=True):
         assert np.array_equal(held(one), held(other))

@@ -88,7 +88,11 @@ def test_a_pick_leaves_within_seconds_of_its_onset():
     packets, expected = recorded(), in_one_piece()
     engine, delays = Engine(Settings(), stations(), LAYERS), {}
     for packet in chopped(packets, 1):
-        delays |= {change.item.id: packet.end - change.item.time for change in engine.feed([packet]) if change.item.id not in delays}
+        delays |= {
+            change.item.id: packet.end - change.item.time
+            for change in engine.feed([packet])
+            if change.item.id not in delays
+        }
     first = [pick for pick in expected.events[0].picks if pick.phase == "P"]
     assert len(first) == 5
     assert all(delays[pick.id] < 4.5 for pick in first)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,9 +62,19 @@ def test_seedlink_gives_the_events_of_a_scan_also_after_a_stop(cli, packets, tmp
     assert cli("scan", *inputs, "--no-bulletin", "-o", tmp_path / "scan").status == 0
     records = records_of(packets)
     with SeedLinkServer(records[: len(records) * 2 // 3]) as server:
-        arguments = ["run", f"slink://{server.address}", *inputs[1:], "-o", tmp_path / "run", "--start", format_time(T0)]
+        arguments = [
+            "run",
+            f"slink://{server.address}",
+            *inputs[1:],
+            "-o",
+            tmp_path / "run",
+            "--start",
+            format_time(T0),
+        ]
         arguments += ["--end", format_time(T0 + SECONDS)]
-        with subprocess.Popen([sys.executable, "-m", "sonoquake", *map(str, arguments)], stdout=subprocess.PIPE) as first:
+        with subprocess.Popen(
+            [sys.executable, "-m", "sonoquake", *map(str, arguments)], stdout=subprocess.PIPE
+        ) as first:
             next(line for line in first.stdout if parse_time(line.decode().split()[1]) > T0 + 470)
             first.send_signal(signal.SIGTERM)
             assert first.wait(60) == 0
@@ -94,7 +105,9 @@ def test_kills_at_random_moments_change_nothing(pieces, undisturbed, tmp_path, m
     deadline = np.inf
     run(tmp_path, ListFeed(pieces, 30), sinks=[sink])
     assert catalogue(tmp_path) == undisturbed
-    sent = Counter(change.item.id for change in sink.changes if isinstance(change.item, Pick) and change.action == "add")
+    sent = Counter(
+        change.item.id for change in sink.changes if isinstance(change.item, Pick) and change.action == "add"
+    )
     assert sent == Counter(pick.id for pick in undisturbed["picks"])
 
 
@@ -149,3 +162,10 @@ def test_a_new_set_up_is_taken_up_and_a_bad_one_is_not(pieces, tmp_path, monkeyp
 def test_a_second_instance_on_one_folder_is_refused(pieces, tmp_path):
     with Store(tmp_path, exclusive=True), pytest.raises(InputError, match="in use"):
         run(tmp_path, ListFeed(pieces))
+
+
+def test_a_playback_of_earlier_data_into_the_same_folder_is_not_taken_for_a_repeat(pieces, tmp_path):
+    first = [piece for piece in pieces if piece.start < T0 + 100]
+    run(tmp_path, ListFeed(first))
+    run(tmp_path, ListFeed([replace(piece, start=piece.start - 86400) for piece in first], forgetful=True))
+    assert [round(event.time - T0) for event in catalogue(tmp_path)["events"]] == [40 - 86400, 40]

@@ -13,6 +13,9 @@ from obspy.io.quakeml.core import _validate
 
 from sonoquake.service import chunks
 from sonoquake.service import scan as scanning
+from sonoquake.service.ledger import Ledger
+from sonoquake_adapters.files import Archive
+from sonoquake_adapters.mseed import encode
 from sonoquake_adapters.store import Store
 from sonoquake_schemas.records import Review
 from sonoquake_schemas.times import parse_time
@@ -91,11 +94,13 @@ def test_an_interrupted_scan_does_only_what_is_left(cli, inputs, whole, small_ch
     assert contents(tmp_path / "cut") == contents(whole)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_catalogue(cli, inputs, whole, small_chunks, tmp_path, monkeypatch):
+def test_a_cluster_that_loses_a_worker_gives_the_same_catalogue(
+    cli, inputs, whole, small_chunks, tmp_path, monkeypatch
+):
     distributed = pytest.importorskip("distributed")
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with distributed.LocalCluster(n_workers=2, **options) as cluster:
-        keep, killed = scanning._Work.keep, []
+        keep, killed = Ledger.keep, []
 
         def keep_and_kill(work, outcome):
             if not killed:
@@ -103,7 +108,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_catalogue(cli, inputs, who
                 os.kill(killed[0], 9)
             keep(work, outcome)
 
-        monkeypatch.setattr(scanning._Work, "keep", keep_and_kill)
+        monkeypatch.setattr(Ledger, "keep", keep_and_kill)
         assert cli("scan", *inputs, "--scheduler", cluster.scheduler_address, "-o", tmp_path / "dask").status == 0
     assert killed
     assert contents(tmp_path / "dask") == contents(whole)
@@ -167,3 +172,21 @@ def test_a_truncated_file_gives_what_it_holds(cli, inputs, tmp_path, caplog):
     assert cli("scan", folder, *inputs[1:], "-o", tmp_path / "out").status == 0
     assert victim.name in caplog.text
     assert len([event for event in rows(tmp_path / "out" / "events.csv") if event["latitude"]]) == len(ORIGINS_S)
+
+
+def test_an_archive_that_has_grown_is_scanned_only_from_the_change_on(
+    cli, inputs, whole, small_chunks, tmp_path, monkeypatch
+):
+    archive, folder, scanned = Archive(inputs[0]), tmp_path / "growing", []
+    monkeypatch.setattr(
+        scanning, "scan_chunk", lambda chunk, *more: scanned.append(chunk) or chunks.scan_chunk(chunk, *more)
+    )
+    folder.mkdir()
+    for start_s, end_s in ((0, 3310), (3310, 3500), (3500, 3500)):
+        scanned.clear()
+        if end_s > start_s:
+            (folder / f"{start_s}.mseed").write_bytes(b"".join(encode(archive.fetch(["*"], T0 + start_s, T0 + end_s))))
+        assert cli("scan", folder, *inputs[1:], "-o", tmp_path / "out").status == 0
+        assert min((chunk.start for chunk in scanned), default=T0 + 3500) >= T0 + start_s - 1200
+    assert scanned == []
+    assert contents(tmp_path / "out") == contents(whole)

@@ -84,7 +84,12 @@ def _span(start: float | None, end: float | None) -> list[Any]:
 def _where(start: float | None, end: float | None, filters: Filters) -> tuple[str, list[Any]]:
     wanted = filters if isinstance(filters, EventFilter) else EventFilter(**filters or {})
     terms: list[tuple[str, Any]] = [("e.time >= ?", start), ("e.time < ?", end)]
-    for name, value in vars(wanted).items():
+    values = vars(wanted).copy()
+    west, east = wanted.min_longitude, wanted.max_longitude
+    if west is not None and east is not None and west > east:  # across the date line
+        terms.append((f"e.longitude - 360 * (e.longitude >= {float(west)}) <= ?", east))
+        values |= {"min_longitude": None, "max_longitude": None}
+    for name, value in values.items():
         if name in _LISTS and value is not None:
             names = json.dumps([value] if isinstance(value, str) else list(value))
             terms.append((f"e.{_LISTS[name]} IN (SELECT value FROM json_each(?))", names))
@@ -227,6 +232,14 @@ class Queries(Database):
 
     def iter_notices(self, kind: str) -> Iterator[Notice]:
         return (from_json(Notice, body) for body in self._live("notices", None, None, kind=kind))
+
+    def last_notice_time(self, kind: str, end: float | None = None) -> float | None:
+        sql = "SELECT time FROM notices WHERE state = 'live' AND kind = ? AND time < ? ORDER BY time DESC LIMIT 1"
+        return self._one(sql, [kind, _span(None, end)[1]])
+
+    def notice_subjects(self, kind: str, start: float | None, end: float | None) -> list[str]:
+        sql = "SELECT DISTINCT subject FROM notices WHERE kind = ? AND time >= ? AND time < ? ORDER BY 1"
+        return [subject for (subject,) in self._rows(sql, [kind, *_span(start, end)])]
 
     def messages(self, start: float | None = None, end: float | None = None, limit: int = 100) -> list[Notice]:
         """The latest notices that are meant to be read, the newest first: all but measurements and beams."""

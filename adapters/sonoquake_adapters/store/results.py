@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import sqlite3
 from collections.abc import Iterable
 from dataclasses import replace
@@ -101,15 +102,20 @@ class Results(Queries):
             ),
         )
 
-    def forget_automatic(self) -> None:
-        """Before a scan is made anew: drop the results and the position. Reviewed events and examples stay."""
+    def forget_automatic(self, since: float = -math.inf) -> None:
+        """Before a scan is made anew: drop the position and the results from a time on. Reviews and examples stay."""
         with self.transaction() as db:
-            for table in ("picks", "station_events", "notices", "superseded"):
-                db.execute(f"DELETE FROM {table}")
-            db.execute("DELETE FROM events WHERE review IS NULL")
+            db.execute("DELETE FROM verdicts WHERE item_id IN (SELECT id FROM station_events WHERE time >= ?)", [since])
+            db.execute(
+                "DELETE FROM verdicts WHERE item_id IN (SELECT id FROM events WHERE time >= ? AND review IS NULL)",
+                [since],
+            )
+            for table in ("picks", "station_events", "notices"):
+                db.execute(f"DELETE FROM {table} WHERE time >= ?", [since])
+            db.execute("DELETE FROM superseded")
+            db.execute("DELETE FROM events WHERE time >= ? AND review IS NULL", [since])
             db.execute("DELETE FROM automatic_events WHERE id NOT IN (SELECT id FROM events)")
             db.execute("DELETE FROM origins WHERE event_id NOT IN (SELECT id FROM events)")
-            db.execute("DELETE FROM verdicts WHERE item_id NOT IN (SELECT id FROM events)")
             self.put(_POSITION, None)
 
     def forget_notices(self, kind: str, before: float) -> None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import bisect
 import heapq
 import itertools
 import math
 from collections.abc import Callable
+from operator import attrgetter
 
 from sonoquake.engine.classing import Classing
 from sonoquake.engine.glitches import GuardedPicker
@@ -17,6 +19,7 @@ from sonoquake_schemas.waveforms import Window
 KNOWN_PICKS_S = 60.0
 _MOST_KNOWN_PICKS = 128
 _SAME_ONSET_S = 2.0
+_time_of = attrgetter("time")
 
 
 class Agenda:
@@ -31,10 +34,9 @@ class Agenda:
         """Do the tasks whose data has come. Where the data has ended, they make do with what there is."""
         changes: list[Change] = []
         run, sensor = track.run, track.sensor
+        reached = run.grid.time(track.fed)
         if track.detected:
             reached = math.inf if run.closed else run.sound_time
-        else:
-            reached = run.grid.time(track.fed)
         while track.tasks and track.tasks[0].due <= reached:
             needed = min(track.tasks[0].due, run.sound_time)
             if track.channel is sensor.vertical and sensor.complete_to(run, needed) < needed:
@@ -56,7 +58,8 @@ class Agenda:
         window = sensor.window(track.channel, track.run, start, end, detection.time)
         if window is None:
             return []
-        known = [pick for pick in sensor.picks if detection.time - KNOWN_PICKS_S <= pick.time <= task.due]
+        first = bisect.bisect_left(sensor.picks, detection.time - KNOWN_PICKS_S, key=_time_of)
+        known = sensor.picks[first : bisect.bisect_right(sensor.picks, task.due, first, key=_time_of)]
         picks = picker.pick(window, detection, task.look, known)
         undecided = isinstance(picks, Undecided)
         recognised = detection.verdict or "template" in detection.details
@@ -67,7 +70,8 @@ class Agenda:
         picks = [pick for pick in picks if all(pick.id != other.id for other in known)]
         if not picks:
             return []
-        sensor.picks = sorted(sensor.picks + picks, key=lambda pick: pick.time)
+        for pick in picks:
+            bisect.insort(sensor.picks, pick, key=_time_of)
         if len(sensor.picks) > _MOST_KNOWN_PICKS:  # keep those near the data in hand, which may be backfill
             sensor.picks = [pick for pick in sensor.picks if abs(pick.time - task.due) < 4 * KNOWN_PICKS_S]
         for pick in picks:

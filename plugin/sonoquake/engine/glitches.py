@@ -67,4 +67,4 @@ def _is_calibration(x: Samples, onset: int, second: int) -> bool:
     if ratio <= _LEAST_KINK or peak_at < 8:
         return False
     swing, usual_swing = np.ptp(x[first:last]), np.ptp(x[max(peak_at - second, 0) : peak_at - 4])
-    return bool(ratio > _SURE_KINK or swing > 5 * max(peak, usual_swing))
+    return bool(ratio > _SURE_KINK or (swing > 5 * peak and swing > 5 * usual_swing))

@@ -76,7 +76,7 @@ def _block_power(x: Samples, power_before: float) -> tuple[float, int]:
     for k in range(len(x) - 1):
         squared = np.float64(x[k + 1] - x[k]) ** 2
         total += squared
-        large += squared > 0.99 * JUMP**2 * power_before
+        large += int(squared > 0.99 * JUMP**2 * power_before)
     return total / (len(x) - 1), large
 
 

@@ -6,6 +6,7 @@ notice of the kind `noise`, which is revised as it fills.
 
 from __future__ import annotations
 
+import itertools
 import math
 import statistics
 from collections import Counter, deque
@@ -161,7 +162,7 @@ def _recipe(rate_hz: float, low_hz: float, high_hz: float) -> tuple[Samples, NDA
     """A taper scaled so that the spectrum's squares sum to the mean square; each band's bins, RSAM's last."""
     length = max(round(PIECE_S * rate_hz), 4)
     taper = np.hanning(length + 2)[1:-1]
-    bands = np.array([*zip(BAND_EDGES_HZ, BAND_EDGES_HZ[1:], strict=False), (low_hz, min(high_hz, 0.45 * rate_hz))])
+    bands = np.array([*itertools.pairwise(BAND_EDGES_HZ), (low_hz, min(high_hz, 0.45 * rate_hz))])
     edges = np.ceil(bands * length / rate_hz).astype(np.int64)
     edges[bands[:, 1] > rate_hz / 2] = 0
     return (taper * math.sqrt(2 / length / np.sum(taper**2))).astype(np.float32), edges

@@ -92,7 +92,8 @@ class Tremor:
 
     def _ratios(self, floors: Mapping[str, float], least: float) -> dict[str, float]:
         """Each watched station's level over its usual one, which learns from it."""
-        patterns, ratios = self._settings.tremor_stations or ["*"], {}
+        patterns = self._settings.tremor_stations or ["*"]
+        ratios: dict[str, float] = {}
         for seed_id, floor in sorted(floors.items()):
             if not any(fnmatchcase(station_of(seed_id), pattern) for pattern in patterns):
                 continue

@@ -6,6 +6,7 @@ results whose time lies inside it. So the chunks together give the catalogue of 
 
 from __future__ import annotations
 
+import itertools
 import logging
 import math
 from collections import Counter, defaultdict
@@ -30,7 +31,7 @@ GRID_S = 600
 """Chunks begin at multiples of this."""
 CHUNK_SAMPLES = 400_000_000
 """The size of a chunk, unless there are more jobs to share the work: about two weeks of one station."""
-_LEAST_LENGTH_OVER_OVERLAP = 8
+_LEAST_LENGTH_OVER_OVERLAP = 3
 _CHUNKS_PER_JOB = 2
 _SLICE_SAMPLES = 8_000_000
 _SLICE_LENGTHS_S = (600, 300, 120, 60, 30, 10)
@@ -55,32 +56,36 @@ class Outcome:
     remarks: dict[str, str] = field(default_factory=dict)
 
 
-def plan(archive: Archive, groups: Sequence[Sequence[str]], overlap_s: float, jobs: int) -> list[Chunk]:
-    """Chunks of about equal size. None is so short that its overlap would take much of the time."""
-    curves = [_samples_until(archive, channels) for channels in groups]
+def plan(archive: Archive, groups: Sequence[Sequence[str]], overlap_s: float, jobs: int, since: float) -> list[Chunk]:
+    """Chunks of about equal size, from `since` on. None is so short that its overlap would take much of the time."""
+    if archive.end <= since:
+        return []
+    first = round(since / GRID_S) if math.isfinite(since) else math.floor(archive.start / GRID_S) - 1
+    last = math.floor(archive.end / GRID_S) + 2
+    curves = [_samples_until(archive, channels, first * GRID_S) for channels in groups]
     whole = sum(float(samples[-1]) for _, samples in curves)
     size = CHUNK_SAMPLES if jobs == 1 else min(CHUNK_SAMPLES, whole / (jobs * _CHUNKS_PER_JOB))
     chunks = []
     for group, (times, samples) in enumerate(curves):
         covered_s = float(np.diff(times)[np.diff(samples) > 0].sum())
-        count = max(
-            min(math.ceil(samples[-1] / size - 1e-9), int(covered_s / (_LEAST_LENGTH_OVER_OVERLAP * overlap_s))), 1
-        )
+        most = int(covered_s / (_LEAST_LENGTH_OVER_OVERLAP * overlap_s))
+        count = max(min(math.ceil(samples[-1] / size - 1e-9), most), 1)
         count = max(count - count % jobs, min(count, jobs))
         inner = np.interp(samples[-1] * np.arange(1, count) / count, samples, times)
-        first, last = math.floor(times[0] / GRID_S) - 1, math.floor(times[-1] / GRID_S) + 2
         edges = sorted({first, last, *(round(time / GRID_S) for time in inner)})
-        chunks += [Chunk(group, a * GRID_S, b * GRID_S) for a, b in zip(edges, edges[1:], strict=False)]
+        chunks += [Chunk(group, a * GRID_S, b * GRID_S) for a, b in itertools.pairwise(edges)]
     return sorted(chunks, key=lambda chunk: (chunk.start, chunk.group))
 
 
-def _samples_until(archive: Archive, channels: Sequence[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _samples_until(
+    archive: Archive, channels: Sequence[str], since: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The times at which any channel starts or ends, and the number of samples before each."""
     steps: dict[float, float] = defaultdict(float)
     for seed_id in channels:
         for start, end in archive.spans[seed_id]:
-            steps[start] += archive.channels[seed_id]
-            steps[end] -= archive.channels[seed_id]
+            steps[max(start, since)] += archive.channels[seed_id]
+            steps[max(end, since)] -= archive.channels[seed_id]
     times = np.array(sorted(steps))
     rates = np.cumsum([steps[time] for time in times]).round(6)
     return times, np.concatenate([[0.0], np.cumsum(rates[:-1] * np.diff(times))])

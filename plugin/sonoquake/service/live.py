@@ -89,7 +89,7 @@ class _Session:
         self._engine = engine = build_engine(setup, self._retrainer.model, self._watchers(), live=True)
         engine.stage.habits = store.get("habits", {}).get(self._habit_key(), {})
         self._overload = Overload(engine)
-        self._monitoring = Monitoring(settings, store, engine, host, self._position and self._position.since)
+        self._monitoring = Monitoring(settings, store, engine, host, self._position.since if self._position else None)
         self._checked: set[str] = set()
         self._resumption = Resumption(self._position, store, engine) if self._position else None
         self._habits_at = self._position.clock if self._position else -math.inf
@@ -107,7 +107,7 @@ class _Session:
         """Returns the next set-up, or None when the run is over."""
         feed, position = self._host.feed, self._position
         if feed:
-            feed.start(position and position.feed, position and position.since)
+            feed.start(*((position.feed, position.since) if position else (None, None)))
         try:
             pacer = feed and Pacer(feed, self._setup.settings.max_lateness_s)
             heard_at = chores_at = time.monotonic()
@@ -157,7 +157,7 @@ class _Session:
         return self._resumption.sift(changes) if self._resumption else changes
 
     def _watch(self, ended: bool = False) -> None:
-        if not (self._resumption and self._resumption.replaying and math.isfinite(self._engine.clock)):
+        if not (self._resumption and self._resumption.replaying):
             changes, notes = self._monitoring.step(ended)
             self._commit(changes, notes=notes)
 

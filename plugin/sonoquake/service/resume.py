@@ -23,6 +23,8 @@ from sonoquake_schemas.sensors import sensor_key
 VERSION = 1
 LONGEST_REWIND_S = 1140.0
 _SAME_ONSET_S = 0.5
+_OTHER_DATA_S = 3600.0
+"""Data from this long before the rewind is not being repeated: it is backfill, or a playback of another time."""
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,13 @@ class Resumption:
         self._picks: dict[tuple[str, str], list[Pick]] = defaultdict(list)
         for pick in store.iter_picks(position.since):
             self._picks[station_of(pick.seed_id), pick.phase].append(pick)
+        self._earliest = position.since - _OTHER_DATA_S
         self._renamed: dict[str, str] = {}
         self._near_misses: set[str] = set()
 
     @property
     def replaying(self) -> bool:
-        return self._engine.clock <= self.position.clock
+        return self._earliest < self._engine.clock <= self.position.clock
 
     @property
     def over(self) -> bool:
@@ -80,7 +83,7 @@ class Resumption:
         item, done = change.item, self.position.clock
         if isinstance(item, Pick | StationEvent):
             done = self.position.behind.get(sensor_key(item.seed_id), done)
-        if change.at <= done:
+        if min(self._earliest, done - _OTHER_DATA_S) < change.at <= done:
             return None
         if isinstance(item, Pick) and self._is_near_miss(item):
             self._near_misses.add(item.id)

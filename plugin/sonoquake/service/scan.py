@@ -3,30 +3,26 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import astuple, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sonoquake import __version__
 from sonoquake.engine.lanes import Counts
 from sonoquake.service import jobs as runners
-from sonoquake.service.chunks import Chunk, Outcome, plan, reach, scan_chunk
+from sonoquake.service.chunks import Chunk, Outcome, scan_chunk
 from sonoquake.service.episodes import episodes_of
-from sonoquake.service.groups import station_groups
 from sonoquake.service.kept import keep_geometry
+from sonoquake.service.ledger import Ledger
 from sonoquake.service.setup import build_engine, keep_settings, load_model
 from sonoquake_adapters.files import Archive
 from sonoquake_adapters.inventory import warn_of_missing_metadata
 from sonoquake_adapters.ports import Setup
 from sonoquake_adapters.store import FILE_NAME, Store
 from sonoquake_schemas.atomic import make_folder
-from sonoquake_schemas.errors import InputError
-from sonoquake_schemas.ids import digest
 from sonoquake_schemas.quakeml import write_quakeml
-from sonoquake_schemas.records import Change, Notice
+from sonoquake_schemas.records import Notice
 from sonoquake_schemas.settings import Settings
 from sonoquake_schemas.tables import write_events, write_picks, write_table
 
@@ -36,7 +32,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Progress = Callable[[float], None]
-_VERSION = 1
 
 
 def scan(
@@ -57,11 +52,18 @@ def scan(
             runner, jobs = stack.enter_context(runners.cluster(scheduler))
         elif jobs > 1:
             runner = stack.enter_context(runners.processes(jobs))
-        work = _Work(archive, setup, model, store, jobs)
-        outcomes = runner(scan_chunk, work.tasks()) if runner and len(work.waiting) > 1 else work.in_turn(progress)
-        for outcome in outcomes:
-            work.keep(outcome)
-            progress(work.share_done())
+        ledger = Ledger(archive, setup, build_engine(setup, model), store, jobs)
+        store.put("source", archive.inputs)
+        keep_settings(store, setup.settings)
+        keep_geometry(store, setup)
+        outcomes = _in_turn(ledger, setup, model, progress)
+        if runner and (scheduler or len(ledger.waiting) > 1):
+            outcomes = runner(scan_chunk, ((chunk, ledger.part(chunk), setup, model) for chunk in ledger.waiting))
+        for done, outcome in enumerate(outcomes, len(ledger.chunks) - len(ledger.waiting) + 1):
+            ledger.keep(outcome)
+            progress(done / len(ledger.chunks))
+        for seed_id, remark in sorted(ledger.remarks.items()):
+            log.warning("%s: %s.", seed_id, remark)
         store.commit(episodes_of(store, setup.settings))
         if model:
             _report_families(store, setup.settings, archive.end)
@@ -70,7 +72,7 @@ def scan(
             from sonoquake.service.beams import write_beams
 
             write_beams(folder / "beams.csv", store.notices("beam"))
-        work.write_channels(folder / "channels.csv")
+        _write_channels(folder / "channels.csv", archive, ledger)
 
 
 def write_catalogue(store: Store, settings: Settings, folder: Path) -> None:
@@ -88,80 +90,21 @@ def _report_families(store: Store, settings: Settings, end: float) -> None:
             log.warning("%s", change.item.text)
 
 
-class _Work:
-    """The chunks of one scan. Each is stored in one transaction with the note that it is done."""
+def _in_turn(ledger: Ledger, setup: Setup, model: Model | None, progress: Progress) -> Iterator[Outcome]:
+    for done, chunk in enumerate(ledger.waiting, len(ledger.chunks) - len(ledger.waiting)):
 
-    def __init__(self, archive: Archive, setup: Setup, model: Model | None, store: Store, jobs: int) -> None:
-        self._archive, self._setup, self._model, self._store = archive, setup, model, store
-        self._engine = engine = build_engine(setup, model)
-        self._groups = station_groups(archive.spans, setup.stations) if archive.spans else []
-        if "clock" in (store.position() or {}):
-            raise InputError(f"{store.path.parent} holds the state of a live run; scan into another folder.")
-        fingerprint = _fingerprint(archive, setup, model)
-        if store.get("scan", {}).get("fingerprint") != fingerprint:
-            chunks = plan(archive, self._groups, engine.memory_s + engine.foresight_s, jobs)
-            with store.transaction():
-                store.forget_automatic()
-                store.put(
-                    "scan", {"version": _VERSION, "fingerprint": fingerprint, "chunks": list(map(astuple, chunks))}
-                )
-        store.put("source", archive.inputs)
-        keep_settings(store, setup.settings)
-        keep_geometry(store, setup)
-        self._chunks = {Chunk(*values): number for number, values in enumerate(store.get("scan")["chunks"])}
-        position = store.position() or {"done": [], "counts": {}, "remarks": {}}
-        self._done: list[int] = position["done"]
-        self._counts = defaultdict(Counter, {name: Counter(counts) for name, counts in position["counts"].items()})
-        self._remarks: dict[str, str] = position["remarks"]
-        done = set(self._done)
-        self.waiting = [chunk for chunk, number in self._chunks.items() if number not in done]
+        def tell(time: float, chunk: Chunk = chunk, done: int = done) -> None:
+            inside = min(max((time - chunk.start) / (chunk.end - chunk.start), 0), 1)
+            progress((done + inside) / len(ledger.chunks))
 
-    def tasks(self) -> Iterator[tuple[Any, ...]]:
-        for chunk in self.waiting:
-            part = self._archive.part(*reach(chunk, self._engine), self._groups[chunk.group])
-            yield chunk, part, self._setup, self._model
-
-    def in_turn(self, progress: Progress) -> Iterator[Outcome]:
-        for task in self.tasks():
-
-            def tell(time: float, chunk: Chunk = task[0]) -> None:
-                inside = min(max((time - chunk.start) / (chunk.end - chunk.start), 0), 1)
-                progress(self.share_done() + inside / len(self._chunks))
-
-            yield scan_chunk(*task, progress=tell)  # type: ignore[misc]
-
-    def share_done(self) -> float:
-        return len(self._done) / len(self._chunks)
-
-    def keep(self, outcome: Outcome) -> None:
-        self._done.append(self._chunks[outcome.chunk])
-        for seed_id, counts in outcome.counts.items():
-            self._counts[seed_id].update(counts)
-        for seed_id, remark in outcome.remarks.items():
-            if seed_id not in self._remarks:
-                self._remarks[seed_id] = remark
-                log.warning("%s: %s.", seed_id, remark)
-        counts = {name: dict(total) for name, total in self._counts.items()}
-        changes = (Change("add", item, item.time) for item in outcome.results)
-        self._store.commit(changes, {"done": self._done, "counts": counts, "remarks": self._remarks})
-
-    def write_channels(self, path: Path) -> None:
-        names = [field.name for field in fields(Counts) if field.name != "duplicates"]
-        rows: list[Sequence[Any]] = [
-            (seed_id, rate_hz, *(self._counts[seed_id][name] for name in names), self._remarks.get(seed_id, ""))
-            for seed_id, rate_hz in self._archive.channels.items()
-        ]
-        rows += [(name, None, *[None] * len(names), f"skipped: {why}") for name, why in self._archive.skipped.items()]
-        write_table(path, ("seed_id", "rate_hz", *names, "remark"), rows)
+        yield scan_chunk(chunk, ledger.part(chunk), setup, model, tell)
 
 
-def _fingerprint(archive: Archive, setup: Setup, model: Model | None) -> str:
-    """Changes with anything that changes the results."""
-    templates: Iterable[Path] = [Path(setup.settings.templates)] if setup.settings.templates else []
-    files = [
-        (str(path), status.st_size, status.st_mtime_ns)
-        for path in (*archive.paths, *templates)
-        if (status := path.stat())
+def _write_channels(path: Path, archive: Archive, ledger: Ledger) -> None:
+    names = [field.name for field in fields(Counts) if field.name != "duplicates"]
+    rows: list[Sequence[Any]] = [
+        (seed_id, rate_hz, *(ledger.counts[seed_id][name] for name in names), ledger.remarks.get(seed_id, ""))
+        for seed_id, rate_hz in archive.channels.items()
     ]
-    metadata = list(setup.stations), setup.layers
-    return digest(__version__, files, setup.settings.model_dump_json(), metadata, model and model.id, length=32)
+    rows += [(name, None, *[None] * len(names), f"skipped: {why}") for name, why in archive.skipped.items()]
+    write_table(path, ("seed_id", "rate_hz", *names, "remark"), rows)

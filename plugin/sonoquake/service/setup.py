@@ -55,7 +55,7 @@ def build_engine(setup: Setup, model: Model | None, watchers: Sequence[Watcher] 
 
 
 def keep_settings(store: Store, settings: Settings) -> None:
-    """Let the review page and the bulletin work as the run did. The hosts' sections may hold passwords, and stay out."""
+    """Let the review page and bulletin work as the run did. The hosts' sections may hold passwords, and stay out."""
     values = settings.model_dump(mode="json", exclude_defaults=True, exclude={"seiscomp", "earthworm"})
     if settings.learning.labels:
         values["learning"]["labels"] = os.path.abspath(settings.learning.labels)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sonoquake.service.live import run_live
+from sonoquake.service.resume import Position
 from sonoquake.service.scan import write_catalogue
 from sonoquake.service.summary import event_line
 from sonoquake_adapters.files import Archive
@@ -21,6 +22,7 @@ from sonoquake_adapters.store import FILE_NAME, Store
 from sonoquake_adapters.urls import redact
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import Change, Event
+from sonoquake_schemas.times import format_time
 from sonoquake_schemas.waveforms import Packet
 
 _ACTIONS = {"add": "new", "revise": "revised", "merge": "merged", "retract": "retracted"}
@@ -49,6 +51,8 @@ def run_standalone(setup: Setup, host: Host, sources: Sequence[str], quiet: bool
     """Run until the feed ends or a signal comes, then write the tables and the bulletin of all that is stored."""
     folder = Path(setup.settings.state_dir)
     with Store(folder / FILE_NAME) as store:
+        if position := Position.stored(store):
+            print(f"Going on from {format_time(position.clock)[:19]}Z, where the last run in {folder} stopped.")
         store.put("source", [redact(source) if "://" in source else os.path.abspath(source) for source in sources])
     with stop_on_signals() as stop:
         run_live(setup, host, stop, announce=(lambda change: None) if quiet else _print_event)

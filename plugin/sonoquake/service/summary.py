@@ -9,7 +9,7 @@ from sonoquake_schemas.times import format_time
 
 def event_line(event: Event) -> str:
     origin, magnitude, verdict = event.origin, event.magnitude, event.verdict
-    place = event.scope if event.scope != "local" else "not located"
+    place: str = event.scope if event.scope != "local" else "not located"
     if origin:
         depth = "" if origin.depth_km is None else f"{origin.depth_km:5.1f} km"
         place = f"{origin.latitude:8.4f} {origin.longitude:9.4f} {depth}"

@@ -13,7 +13,7 @@ _INTRODUCTION = """\
 <!-- Made from the settings schema by `make docs`. -->
 
 `--config FILE` reads them from YAML, and a command's options override them. In SeisComP they are in scconfig, and in
-Earthworm in `sonoquake.d`. `etc/sonoquake.yaml` is an example; [tuning](tuning.md) says what to change for which symptom.
+Earthworm in `sonoquake.d`. `etc/sonoquake.yaml` is an example; [tuning](tuning.md) says what to change when.
 """
 
 
