@@ -2,11 +2,13 @@ import itertools
 import pickle
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from sonoquake.engine.offline import Results
 from sonoquake_schemas.records import Event
 from sonoquake_schemas.settings import Settings
+from sonoquake_schemas.waveforms import Window
 from tests.support.catalogue import RING_KM, T0, World, agenda, country, drive, follow, pick
 
 
@@ -150,3 +152,29 @@ def test_memory_stays_flat():
         if change.action == "add" and isinstance(change.item, Event) and round(change.item.time - T0) in (2700, 6300):
             sizes.append(len(pickle.dumps(network)))
     assert sizes[1] < 1.1 * sizes[0]
+
+
+def test_correlation_mends_the_direction_that_rough_picks_give():
+    world, random = World([(2 * east, 2 * north) for east, north in RING_KM]), np.random.default_rng(3)
+    arrivals = {one.seed_id: one for one in world.wave(0, 305, 0.05)}
+    picks = [
+        pick(one.seed_id, "P", one.time + 0.012 * x, period_s=0.9)
+        for one, (_, x) in zip(arrivals.values(), world.offsets_km, strict=True)
+    ]
+    picks = [replace(one, time=one.time + 0.15 * random.normal()) for one in picks]
+
+    def window(seed_id, start, end, around=None):
+        time = np.arange(start, end, 0.05) - arrivals[seed_id].time
+        wave = np.sin(6 * time) * np.exp(-time.clip(0)) * (time > 0) + 0.02 * random.normal(size=len(time))
+        return Window((seed_id,), start, 20.0, wave[None].astype(np.float32))
+
+    (rough,) = world.results(picks).events
+    world.window = window
+    (fine,) = world.results(picks).events
+    assert abs(fine.back_azimuth_deg - 305) < 1.5 < 8 < abs(rough.back_azimuth_deg - 305)
+
+
+def test_a_faint_plane_wave_does_not_hide_a_teleseism_that_follows():
+    world = World([(2 * east, 2 * north) for east, north in RING_KM])
+    events = world.results(world.wave(0, 300, 0.07)[:4] + world.wave(100, 305, 0.06)).events
+    assert (events[-1].scope, len(events[-1].picks)) == ("teleseismic", 8)

@@ -49,25 +49,23 @@ class Associator:
         self.candidates: dict[int, Candidate] = {}
         self._least, self._sites, self._pool, self._travel = self.solver.least, sites, pool, travel
         self._shelves: dict[int, list[Candidate]] = defaultdict(list)
-        self._count = 0
+        self._count, self._reach_km = 0, settings.max_distance_km
 
     def take(self, serials: Sequence[int], now: float) -> None:
         """Associates picks that have just entered the pool."""
-        times = [self._pool.picks[serial].time for serial in serials]
-        about = list(self.between(min(times) - self.solver.span_s, max(times) + 5))
-        if about:
-            new = np.array([self._pool.row(serial) for serial in serials])
-            for candidate in sorted(about, key=lambda one: -one.solution.score):
-                if self._may_take(candidate.solution, new):
-                    self.improve(candidate, now)
+        pool, span_s = self._pool, self.solver.span_s
+        times = [pool.picks[serial].time for serial in serials]
+        recent = list(self.between(min(times) - max(_CARRIES_S, span_s), max(times) + 5))
+        if recent:
+            self._offer(recent, serials, min(times) - span_s, now)
         for serial, time in zip(serials, times, strict=True):
-            if (about or self.touched) and self._pool.row(serial)[c.OWNER] != c.FREE:
-                continue
-            near = self._near(serial, time)
-            if any(self._carries_to(one, serial) for one in near):
-                self._pool.row(serial)[c.OWNER] = c.BARRED
-                continue
-            loose = [one for one in near if _is_loose(one) and one.solution.time > time - self.solver.span_s]
+            near = []
+            if recent or self.touched:
+                row = pool.row(serial)
+                if row[c.OWNER] != c.FREE:
+                    continue
+                near = self._near(row)
+            loose = [one for one in near if _is_loose(one) and one.solution.time > time - span_s]
             if not self._found(serial, loose, now, bool(near)) and loose:
                 self._found(serial, [], now, True)
 
@@ -105,22 +103,35 @@ class Associator:
         shelves = {shelf: [one for one in held if not one.gone] for shelf, held in self._shelves.items()}
         self._shelves = defaultdict(list, {shelf: held for shelf, held in shelves.items() if held})
 
-    def _near(self, serial: int, time: float) -> list[Candidate]:
+    def _offer(self, recent: Sequence[Candidate], serials: Sequence[int], since: float, now: float) -> None:
+        """Firm candidates choose first, then large ones claim their far picks, and loose ones have the rest."""
+        new = np.array([self._pool.row(serial) for serial in serials])
+        current = [one for one in recent if one.solution.distant or one.solution.time >= since]
+        takers = sorted(
+            (one for one in current if self._may_take(one.solution, new)), key=lambda one: -one.solution.score
+        )
+        loose = [one for one in takers if _is_loose(one)]
+        for candidate in takers:
+            if candidate not in loose:
+                self.improve(candidate, now)
+        if large := [one for one in recent if one.front_km > self._reach_km / 2 and not _is_loose(one)]:
+            for row in map(self._pool.row, serials):
+                if row[c.OWNER] == c.FREE and any(self._carries_to(one, row) for one in large):
+                    row[c.OWNER] = c.BARRED
+        for candidate in loose:
+            self.improve(candidate, now)
+
+    def _near(self, row: Array) -> list[Candidate]:
         """The candidates of the last minutes whose waves may have reached a pick's station."""
-        recent = list(self.between(time - _CARRIES_S, time + 5))
-        if not recent:
-            return recent
-        point = self._sites.table[int(self._pool.row(serial)[c.SITE]), :3].tolist()
+        time, point = float(row[c.TIME]), self._sites.table[int(row[c.SITE]), :3].tolist()
+        recent = self.between(time - _CARRIES_S, time + 5)
         return [one for one in recent if one.solution.distant or math.dist(point, one.point) < one.front_km + _AHEAD_KM]
 
-    def _carries_to(self, candidate: Candidate, serial: int) -> bool:
+    def _carries_to(self, candidate: Candidate, row: Array) -> bool:
         """Whether a pick is a P or S of a large event, on a station too far away to be used. It moves the front."""
-        solution, row = candidate.solution, self._pool.row(serial)
-        reach_km = solution.limits[c.REACH]
-        if solution.distant or candidate.front_km < reach_km / 2 or _is_loose(candidate):
-            return False
+        solution = candidate.solution
         distance_km = math.dist(self._sites.table[int(row[c.SITE]), :3].tolist(), candidate.point)
-        if distance_km < reach_km:
+        if solution.distant or not self._reach_km < distance_km < candidate.front_km + _AHEAD_KM:
             return False
         for phase, crustal_km_s in enumerate(_GUIDED_KM_S):
             first_s = self._travel.time(phase, distance_km, solution.source[c.DEPTH])

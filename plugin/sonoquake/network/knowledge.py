@@ -55,10 +55,10 @@ class Knowledge(_Part):
 
     version: Literal[1] = 1
     costs: Costs = Field(default_factory=Costs)
-    definite_above: float = Field(0.9, ge=0, le=1)
-    probable_above: float = Field(0.6, ge=0, le=1)
-    agreeing_stations: int = Field(3, ge=2)
-    deviation_s: float = Field(2.0, gt=0)
+    definite_above: float = Field(default=0.9, ge=0, le=1)
+    probable_above: float = Field(default=0.6, ge=0, le=1)
+    agreeing_stations: int = Field(default=3, ge=2)
+    deviation_s: float = Field(default=2.0, gt=0)
     best_station: str = ""
     worst_station: str = ""
     station_costs: dict[str, int] = {}

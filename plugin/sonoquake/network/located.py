@@ -36,10 +36,6 @@ class Located:
         self._unsent: set[str] = set()
         self._changes: list[Change] = []
 
-    @property
-    def span_s(self) -> float:
-        return self._associator.solver.span_s
-
     def next_due(self) -> float:
         return min((report.due for report in self._open.values()), default=math.inf)
 
@@ -125,9 +121,8 @@ class Located:
         solution = candidate.solution
         if solution.distant:
             return float(solution.picks[:, c.TIME].max()) + 2 * _SETTLE_S
-        return (
-            solution.time + self._context.travel.time(1, 1.2 * candidate.front_km, solution.source[c.DEPTH]) + _SETTLE_S
-        )
+        farthest_km = min(1.2 * candidate.front_km, solution.limits[c.REACH])
+        return solution.time + self._context.travel.time(1, farthest_km, solution.source[c.DEPTH]) + _SETTLE_S
 
     def _settle(self, report: Report) -> None:
         candidate, context = report.candidate, self._context
@@ -200,9 +195,9 @@ class Located:
         if not solution.distant:
             return False
         earlier = self._associator.between(solution.time - _LATER_PHASES_S, solution.time)
-        return solution.slowness_s_km > _SLOWEST_P_S_KM or any(
-            one is not report.candidate and one.solution.distant and _leads(one.solution, solution) for one in earlier
-        )
+        least = max(self._context.settings.network.min_score, solution.score / 2)
+        leaders = (one.solution for one in earlier if one.solution.distant and one.solution.score >= least)
+        return solution.slowness_s_km > _SLOWEST_P_S_KM or any(_leads(one, solution) for one in leaders)
 
     def _withdraw(self, candidate: Candidate) -> None:
         self._open.pop(candidate.number, None)

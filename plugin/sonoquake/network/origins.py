@@ -43,7 +43,7 @@ def make_origin(
     source, fit = _best_depth(source, picks, sites, travel.layers, limits)
     fit[_MOST_CORRELATED:, fits.WEIGHT] = 0.0
     near, weights = picks[:_MOST_CORRELATED], fit[:, fits.WEIGHT].copy()
-    inverse = np.linalg.inv(_covariance(source, near, fit, limits))
+    inverse = np.asarray(np.linalg.inv(_covariance(source, near, fit, limits)), np.float64)
     normal, squares = _polish(source, near, inverse, sites, travel.layers, limits)
     fits.linearise(source, picks, sites, travel.layers, limits, fit, np.empty((4, 5)))
     # The stated errors count as four residuals, so that a few picks that fit by luck claim no precision.

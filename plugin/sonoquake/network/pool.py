@@ -127,9 +127,11 @@ class Pool:
         return self._table[times.searchsorted(start) : times.searchsorted(end, "right")]
 
     def row(self, serial: int) -> Array:
-        time = self.picks[serial].time
-        rows = self.between(time, time)
-        return rows[0] if len(rows) == 1 else rows[int((rows[:, c.SERIAL] == serial).argmax())]
+        """A view of one pick's row."""
+        index = self._times[: self._count].searchsorted(self.picks[serial].time)
+        while self._table[index, c.SERIAL] != serial:
+            index += 1
+        return self._table[index]
 
     def set_owner(self, picks: Array, owners: Array) -> None:
         """`picks` are copies of rows; any that the pool has forgotten are skipped."""

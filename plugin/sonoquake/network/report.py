@@ -10,6 +10,7 @@ import numpy as np
 
 from sonoquake.network import columns as c
 from sonoquake.network.associate import Candidate
+from sonoquake.network.coherence import correlated_slowness
 from sonoquake.network.context import Context
 from sonoquake.network.distant import TELESEISMIC_S_KM
 from sonoquake.network.geodesy import azimuth_deg
@@ -34,6 +35,7 @@ class Report:
         self.searched: set[int] = set()
         self.sizing = Sizing(context)
         self._origin: tuple[object, Origin] | None = None
+        self._slowness: tuple[float, float] | None = None
         self._hearing = Hearing(context)
 
     def picks(self) -> list[Pick]:
@@ -54,13 +56,8 @@ class Report:
         event = Event(self.id, ordered[0].time, ordered, verdict=decision.verdict, **measures(seen))
         found = f"{len(picks)} picks on {solution.stations} stations fit"
         if solution.distant:
-            slowness = solution.slowness_s_km
-            return replace(
-                event,
-                scope="teleseismic" if slowness < TELESEISMIC_S_KM else "regional",
-                back_azimuth_deg=round(azimuth_deg(-solution.source[c.EASTWARD], -solution.source[c.NORTHWARD]), 1),
-                slowness_s_km=round(slowness, 4),
-                reasoning=(f"{found} a plane wave better than any source nearby.", *decision.reasoning),
+            return self._distant(
+                event, picks, (f"{found} a plane wave better than any source nearby.", *decision.reasoning)
             )
         rules = self._context.rules.of(decision.verdict)
         reasoning = (f"{found} one source, with a score of {solution.score:.0f}.", *decision.reasoning)
@@ -79,6 +76,19 @@ class Report:
             magnitude=self.sizing.magnitude(origin, picks),
             region=region_of(origin, picks, decision.verdict, self._context.knowledge),
             reasoning=reasoning,
+        )
+
+    def _distant(self, event: Event, picks: Sequence[Pick], reasoning: tuple[str, ...]) -> Event:
+        solution = self.candidate.solution
+        if self.settled and self._slowness is None and solution.looks_distant:
+            self._slowness = correlated_slowness(solution, picks, self._context)
+        east, north = self._slowness or solution.source[[c.EASTWARD, c.NORTHWARD]].tolist()
+        return replace(
+            event,
+            scope="teleseismic" if math.hypot(east, north) < TELESEISMIC_S_KM else "regional",
+            back_azimuth_deg=round(azimuth_deg(-east, -north), 1) % 360,
+            slowness_s_km=round(math.hypot(east, north), 4),
+            reasoning=(*reasoning, "Its direction is from correlating the records.") if self._slowness else reasoning,
         )
 
     def _locate(self, picks: Sequence[Pick], rules: Rules) -> Origin | None:

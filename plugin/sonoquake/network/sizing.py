@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from sonoquake.engine.measures import measure
+from sonoquake.network import columns as c
 from sonoquake.network.context import Context
 from sonoquake.network.magnitude import MARGIN_S, Amplitude, network_magnitude, wood_anderson
 from sonoquake.network.single import template_magnitude
+from sonoquake.signal.filters import bandpass, fit_band
 from sonoquake_schemas.ids import station_of
-from sonoquake_schemas.records import Arrival, Magnitude, Origin, Pick
+from sonoquake_schemas.records import Arrival, Magnitude, Origin, Pick, StationMagnitude
 
 _MOST_STATIONS = 8
 _LONGEST_CODA_S = 150.0
 _NOISE_S = 10.0
-_SHORTEST_WINDOW_S = 20.0  # a station event at least this long may have been cut off by its window
+_CODA_BAND_HZ = (2.0, 15.0)
 
 
 class Sizing:
@@ -38,7 +43,8 @@ class Sizing:
         return self._duration([one for one in first.values() if one[0].phase == "P"][:_MOST_STATIONS])
 
     def _local(self, origin: Origin, onsets: Sequence[tuple[Arrival, Pick]]) -> Magnitude | None:
-        context, depth_km, values, flat = self._context, origin.depth_km or 0.0, [], False
+        context, depth_km, flat = self._context, origin.depth_km or 0.0, False
+        values: list[StationMagnitude] = []
         for arrival, pick in onsets:
             place = context.stations.channel(pick.seed_id, pick.time)
             if place is None or not place.sensitivity:
@@ -72,20 +78,35 @@ class Sizing:
     def _duration(self, onsets: Sequence[tuple[Arrival, Pick]]) -> Magnitude | None:
         values = []
         for arrival, pick in onsets:
-            if (seen := self._context.seen.get(pick.id)) and (duration_s := self._coda(pick, seen.duration_s)) >= 1:
+            if pick.id not in self._codas and pick.id in self._context.seen:
+                self._follow_coda(pick)
+            if (duration_s := self._codas.get(pick.id, 0.0)) >= 1:
                 values.append(
                     self._context.scales.md(pick.seed_id, pick.id, pick.time, duration_s, arrival.distance_km)
                 )
         return network_magnitude("Md", values)
 
-    def _coda(self, pick: Pick, duration_s: float) -> float:
-        """A long coda is followed beyond its station event's window."""
+    def _follow_coda(self, pick: Pick) -> None:
+        """Its length as a short-period record shows it, once it has ended or has lasted as long as is followed."""
         context = self._context
-        if duration_s >= _SHORTEST_WINDOW_S and pick.id not in self._codas:
-            end = pick.time + min(_LONGEST_CODA_S, context.settings.buffer_s - 3 * _NOISE_S)
-            if end > context.now and not context.ended:
-                self.due = min(self.due, end + _NOISE_S)
-            else:
-                window = context.waveforms.window(pick.seed_id, pick.time - _NOISE_S, end, pick.time)
-                self._codas[pick.id] = max(measure(window, pick).duration_s, duration_s) if window else duration_s
-        return self._codas.get(pick.id, duration_s)
+        last = pick.time + min(_LONGEST_CODA_S, context.settings.buffer_s - 3 * _NOISE_S)
+        window = context.waveforms.window(pick.seed_id, pick.time - _NOISE_S, last, pick.time)
+        if window is None or window.rate_hz < 3 * _CODA_BAND_HZ[0]:
+            self._codas[pick.id] = context.seen[pick.id].duration_s
+            return
+        motion = bandpass(window.samples[0], *fit_band(*_CODA_BAND_HZ, window.rate_hz), window.rate_hz)
+        duration_s = measure(replace(window, samples=motion[None].astype(np.float32)), pick).duration_s
+        duration_s = min(duration_s, self._next_event(pick, duration_s) - pick.time)
+        if pick.time + duration_s > context.now - 4 and context.now < last and not context.ended:
+            self.due = min(self.due, pick.time + min(2.5 * duration_s, last - pick.time))
+        else:
+            self._codas[pick.id] = duration_s
+
+    def _next_event(self, pick: Pick, duration_s: float) -> float:
+        """When the P of another event, about as large or larger, takes over on the station."""
+        pool = self._context.pool
+        own, rows = pool.row(pool.serials[pick.id]), pool.between(pick.time + 1, pick.time + duration_s)
+        taken = (rows[:, c.SITE] == own[c.SITE]) & (rows[:, c.OWNER] > 0) & (rows[:, c.OWNER] != own[c.OWNER])
+        others = (pool.picks[int(serial)] for serial in rows[taken, c.SERIAL])
+        large = (one for one in others if one.phase == "P" and (one.amplitude or 0) > (pick.amplitude or 0) / 2)
+        return next((one.time for one in large), math.inf)
