@@ -25,6 +25,8 @@ COMMANDS = (
     "compare",
     "beam",
     "evaluate",
+    "review",
+    "bulletin",
     # one name a line
 )
 

@@ -14,15 +14,17 @@ from sonoquake.review.drawings.counts import DAY_S, bars, step_for
 from sonoquake.review.drawings.maps import epicentres
 from sonoquake.review.drawings.sonograms import figure, sonogram_and_pattern
 from sonoquake.review.drawings.traces import traces
-from sonoquake.review.drums import busiest_channels, drum
-from sonoquake.review.folder import Folder
+from sonoquake.review.drums import drum
+from sonoquake.review.folder import Folder, busiest_channels
 from sonoquake.review.markup import Markup, clock, event_link, joined, number, static_text, table, tag
 from sonoquake.review.records import fetch_or_nothing, first_picks, sensor_pattern, sensor_windows, signal_span
 from sonoquake.review.wording import SCOPES, facts, plural
 from sonoquake_adapters.ports import Fetch
 from sonoquake_adapters.store import EventFilter, EventSummary
-from sonoquake_schemas.atomic import write_atomic
+from sonoquake_schemas.atomic import make_folder, write_atomic
+from sonoquake_schemas.quakeml import write_quakeml
 from sonoquake_schemas.records import Event, Pick
+from sonoquake_schemas.tables import write_events, write_table
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +34,7 @@ PLOTTED = 100
 _MOST_LISTED, _MOST_MAPPED, _MOST_NOTICES, _MOST_STATIONS = 20_000, 3000, 200, 6
 _SECONDS_A_PLOT = 0.05
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_ENDINGS = {".html": "bulletin.html", ".csv": "events.csv", ".xml": "events.xml", ".quakeml": "events.xml"}
 _HEADS = ("Time (UTC)", "Class", "Probability", "Latitude", "Longitude", "Depth (km)", "Magnitude", "Picks", "Status")
 
 
@@ -61,6 +64,33 @@ class Bulletin:
         self._start, self._end, self._filters = start, end, filters
         self._events = self._store.summaries(start, end, filters)
         self._colours = folder.colours()
+
+    def __len__(self) -> int:
+        return len(self._events)
+
+    def write(self, output: Path, plotted: int = PLOTTED) -> list[Path]:
+        """One file of the form that its ending names, or else a folder with every form. Returns the files."""
+        store, selection = self._store, (self._start, self._end, self._filters)
+        writers: dict[str, Callable[[Path], None]] = {
+            "bulletin.html": lambda path: write_atomic(path, self.html(plotted)),
+            "events.csv": lambda path: write_events(path, store.iter_events(*selection)),
+            "events.xml": lambda path: write_quakeml(path, store.iter_events(*selection), self._folder.setup.settings),
+        }
+        if (name := _ENDINGS.get(output.suffix.lower())) and not output.is_dir():
+            writers[name](output)
+            return [output]
+        writers["counts.csv"] = self._write_counts
+        for name, write in writers.items():
+            write(make_folder(output) / name)
+        return [output / name for name in writers]
+
+    def _write_counts(self, path: Path) -> None:
+        counts = Counter((e.time // DAY_S * DAY_S, e.label, e.status) for e in self._events)
+        rows = []
+        for day, label in sorted({key[:2] for key in counts}):
+            reviewed, automatic = counts[day, label, "reviewed"], counts[day, label, "automatic"]
+            rows.append((clock(day)[:10], label, reviewed + automatic, reviewed, automatic))
+        write_table(path, ("day", "class", "events", "reviewed", "automatic"), rows)
 
     def html(self, plotted: int = PLOTTED) -> str:
         plots = self._plots(plotted)

@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 
 from sonoquake.review.drawings.axes import Colours
 from sonoquake.review.drawings.helicorder import Mark, helicorder
 from sonoquake.review.folder import Folder
 from sonoquake.review.markup import Markup, clock, tag
-from sonoquake.review.records import fetch_or_nothing, first_picks
-from sonoquake_adapters.store import Store
+from sonoquake.review.records import fetch_or_nothing
 from sonoquake_schemas.ids import station_of
 from sonoquake_schemas.records import Event
 
 _MOST_MARKS = 3000
 _USUAL_S = 10.0
-
-
-def busiest_channels(store: Store, start: float | None = None, end: float | None = None) -> list[str]:
-    """The channels with the most first picks in the latest events."""
-    events = store.events(start, end, order="-time", limit=100)
-    picked = Counter(pick.seed_id for event in events for pick in first_picks(event) if pick.phase.startswith("P"))
-    return [seed_id for seed_id, _ in picked.most_common()]
 
 
 def drum(folder: Folder, seed_id: str, start: float, end: float, colours: Colours, gain: float = 1.0) -> Markup | None:
@@ -32,7 +23,9 @@ def drum(folder: Folder, seed_id: str, start: float, end: float, colours: Colour
         return None
     start, end = min(packet.start for packet in packets), max(packet.end for packet in packets)
     marks = _marks(folder.store.events(start - 60, end, order="-time", limit=_MOST_MARKS)[::-1], seed_id)
-    caption = tag("figcaption", f"{seed_id} above 1 Hz, {clock(start)[:16]} to {clock(end)[:16]} UTC")
+    caption = tag(
+        "figcaption", f"{seed_id} above 1 Hz, {clock(start)[:16]} to {clock(end)[:16]} UTC; peaks are compressed"
+    )
     legend = colours.legend(mark.label for mark in marks)
     return tag("figure", caption, legend, helicorder(packets, marks, colours, start, end, gain))
 

@@ -7,7 +7,7 @@ import struct
 import zlib
 from collections.abc import Iterable
 from html import escape
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sonoquake_schemas.times import format_time
+
+STATIC = Path(__file__).parent / "static"
 
 
 class Markup(str):
@@ -69,7 +71,7 @@ def clock(time: float, digits: int = 0) -> str:
 
 
 def static_text(name: str) -> str:
-    return (files("sonoquake.review") / "static" / name).read_text(encoding="utf-8")
+    return (STATIC / name).read_text(encoding="utf-8")
 
 
 def png_address(pixels: NDArray[np.uint8], palette: NDArray[np.uint8]) -> str:

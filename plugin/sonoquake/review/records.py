@@ -5,12 +5,14 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 
+from sonoquake.network.geodesy import frame_at, offset_km
 from sonoquake_adapters.examples import windows_from
 from sonoquake_adapters.ports import Fetch
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.ids import station_of
-from sonoquake_schemas.records import Event, Pick
+from sonoquake_schemas.records import Event, Origin, Pick
 from sonoquake_schemas.sensors import order_components, sensor_key
+from sonoquake_schemas.stations import Channel
 from sonoquake_schemas.waveforms import Packet, Window
 
 log = logging.getLogger(__name__)
@@ -54,6 +56,10 @@ def sensor_windows(packets: Sequence[Packet], seed_ids: Sequence[str], start: fl
         if own and (window := windows_from(own, order_components({p.seed_id for p in own})[0], start, end)):
             windows.append(window)
     return windows
+
+
+def distance_km(one: Origin | Channel, other: Origin | Channel) -> float:
+    return offset_km(frame_at(one.latitude, one.longitude), *frame_at(other.latitude, other.longitude)[0])[2]
 
 
 def sensor_pattern(seed_id: str) -> str:

@@ -18,6 +18,7 @@ from sonoquake_schemas.waveforms import Packet
 _COLUMNS, _LEFT = 1000, 46
 _LINES_S = (60, 120, 300, 600, 900, 1800, 3600)
 _MOST_LINES = 24
+_KNEE = 5.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Mark:
 def helicorder(
     packets: Sequence[Packet], marks: Sequence[Mark], colours: Colours, start: float, end: float, gain: float = 1.0
 ) -> Markup:
-    """Above 1 Hz. At `gain` 1 the usual noise fills a tenth of a line, and peaks are clipped at the next line."""
+    """Above 1 Hz. Amplitudes are linear up to a few times the noise and logarithmic beyond, so a swarm stays legible."""
     line_s = next((s for s in _LINES_S if s * _MOST_LINES >= end - start), _LINES_S[-1])
     start = math.floor(start / line_s + 0.01) * line_s
     lines = max(math.ceil((end - start) / line_s - 0.01), 1)
@@ -42,8 +43,9 @@ def helicorder(
     heights = _envelopes(packets, start, column_s, lines * _COLUMNS)
     sizes = np.abs(heights[np.isfinite(heights[:, 0])]).max(axis=1)
     if (sizes := sizes[sizes > 0]).size:
-        usual = max(float(np.quantile(sizes, 0.25)), float(np.quantile(sizes, 0.8)) / 5)
-        heights = np.clip(heights * (0.04 * pitch * gain / usual), -pitch, pitch)
+        knee = _KNEE * float(np.quantile(sizes, 0.1)) / gain
+        share = min(0.16, 0.75 / math.asinh(float(np.quantile(sizes, 0.99)) / knee / gain))
+        heights = np.clip(share * pitch * np.arcsinh(heights / knee), -pitch, pitch)
 
     def drawn(first: int, last: int) -> str:
         """The columns from `first` to `last`, broken at gaps and at the ends of lines."""

@@ -18,8 +18,6 @@ from sonoquake.classifiers.sonogram.scale import scaled
 from sonoquake.review.drawings.axes import (
     Colours,
     Scale,
-    envelope,
-    envelope_path,
     plain,
     shaded,
     svg,
@@ -27,7 +25,7 @@ from sonoquake.review.drawings.axes import (
     x_axis,
     y_axis,
 )
-from sonoquake.review.drawings.traces import filtered
+from sonoquake.review.drawings.traces import wiggle
 from sonoquake.review.markup import Markup, joined, tag
 from sonoquake.signal.sonogram import IGNORED, Grid, sonogram, spectrogram
 from sonoquake_schemas.errors import InputError
@@ -80,14 +78,10 @@ def state_path(window: Window, onset: float, path: Sequence[Sequence[float]], la
     """`path` lists each time at which the state changes, and the new state; 0 is noise."""
     x = Scale(path[0][0] - onset, path[-1][0] - onset, 38, _WIDTH - 8)
     y = Scale(-0.3, max(max(state for _, state in path), 1) + 0.3, _HEIGHT - 20, 8)
-    parts = x_axis(x, y, [(tick, f"{tick:g} s") for tick in x.ticks(5)])
+    parts: list[Any] = x_axis(x, y, [(tick, f"{tick:g} s") for tick in x.ticks(5)])
     parts += y_axis(x, y, [(0, "noise"), *plain(y.ticks(6, 1)[1:])], grid=False)
-    shown = window.cut(path[0][0], path[-1][0])
-    left, right = x(shown.start - onset), x(shown.end - onset)
-    if right - left >= 2:
-        heights = envelope(filtered(shown.samples[0], shown.rate_hz, 0.5), int(right - left))
-        heights = (y.first + y.last) / 2 - heights * (y.first - y.last) / 2 / (np.abs(heights).max() or 1.0)
-        parts.append(tag("path", d=envelope_path(left, heights), class_="trace faint"))
+    span = Scale(path[0][0], path[-1][0], x.first, x.last)
+    parts.append(wiggle(window, span, y.last, y.first - y.last, 0.5, "trace faint"))
     steps = "".join(f"V{y(state):.1f}H{x(until - onset):.1f}" for (_, state), (until, _) in pairwise(path))
     parts.append(tag("path", d=f"M{x.first} {y(path[0][1]):.1f}{steps}", class_="line", stroke=colour))
     return figure(f"States of the chain of {label}", svg(_WIDTH, _HEIGHT, "The path of states", parts))

@@ -17,6 +17,7 @@ from sonoquake_schemas.records import Event
 from sonoquake_schemas.waveforms import Window
 
 _WIDTH, _ROW, _LEFT = 600, 40, 112
+_THUMBNAIL = 240, 48
 
 
 def filtered(samples: NDArray[Any], rate_hz: float, low_hz: float | None, high_hz: float | None = None) -> NDArray[Any]:
@@ -32,18 +33,12 @@ def traces(event: Event, windows: Sequence[Window], start: float, end: float) ->
     """The vertical of each window, above 1 Hz for a local event, scaled to its own peak."""
     bottom = _ROW * len(windows) + 4
     x, y = Scale(start - event.time, end - event.time, _LEFT, _WIDTH - 8), Scale(0, 1, bottom, 0)
-    parts = x_axis(x, y, plain(x.ticks(8)))
-    phases = phases_of(event)
+    parts: list[Any] = x_axis(x, y, plain(x.ticks(8)))
+    phases, low_hz = phases_of(event), 0.3 if event.scope == "teleseismic" else 1.0
     for row, window in enumerate(windows):
         middle = _ROW * (row + 0.5) + 2
-        first, last = max(window.index(start), 0), min(window.index(end), window.samples.shape[1])
-        left, right = x(window.time(first) - event.time), x(window.time(last) - event.time)
         parts.append(text(2, middle + 4, window.seed_id, "start"))
-        if right - left >= 2 and last > first:
-            low_hz = 0.3 if event.scope == "teleseismic" else 1.0
-            heights = envelope(filtered(window.samples[0], window.rate_hz, low_hz)[first:last], int(right - left))
-            heights *= 0.48 * _ROW / (np.abs(heights).max() or 1.0)
-            parts.append(tag("path", d=envelope_path(left, middle - heights), class_="trace"))
+        parts.append(wiggle(window, Scale(start, end, x.first, x.last), middle - _ROW / 2, _ROW, low_hz))
         for pick in event.picks:
             if station_of(pick.seed_id) == station_of(window.seed_id) and start <= pick.time <= end:
                 at, phase = x(pick.time - event.time), phases[pick.id]
@@ -52,3 +47,20 @@ def traces(event: Event, windows: Sequence[Window], start: float, end: float) ->
                 parts.append(tag("g", line, text(at - 2, middle - 8, phase, "end"), class_=kind))
     parts.append(text(2, bottom + 15, f"s after {clock(event.time, 1)[11:]}", "start"))
     return svg(_WIDTH, bottom + 20, "Traces with picks", parts)
+
+
+def thumbnail(window: Window, onset: float, length_s: float) -> Markup:
+    """A small trace without axes, from a little before the onset."""
+    x = Scale(onset - 0.1 * length_s, onset + length_s, 0, _THUMBNAIL[0])
+    return svg(*_THUMBNAIL, f"{length_s:.0f} s of {window.seed_id}", wiggle(window, x, 0, _THUMBNAIL[1], 0.5))
+
+
+def wiggle(window: Window, x: Scale, top: float, height: float, low_hz: float, kind: str = "trace") -> Markup | None:
+    """The vertical between the ends of a scale of time, filling the height with its own peak."""
+    first, last = max(window.index(x.low), 0), min(window.index(x.high), window.samples.shape[1])
+    left, right = x(window.time(first)), x(window.time(last))
+    if right - left < 2 or last <= first:
+        return None
+    heights = envelope(filtered(window.samples[0], window.rate_hz, low_hz)[first:last], int(right - left))
+    heights *= 0.48 * height / (np.abs(heights).max() or 1.0)
+    return tag("path", d=envelope_path(left, top + height / 2 - heights), class_=kind)
