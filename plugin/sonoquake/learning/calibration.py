@@ -16,28 +16,39 @@ from numpy.typing import NDArray
 FLOOR = 1e-6
 """No probability counts as smaller than this."""
 _POWERS = np.geomspace(0.05, 40.0, 135)
-_KEPT_NOVELTIES = 400
+_KEPT_NOVELTIES = 1000
+_CONFIDENCE_Z = 1.28
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """`power` is applied to the scores. `novelties` are those of held-out training events, sorted."""
+    """`power` is applied to the scores. `novelties` are those of the `events` that were held out, sorted."""
 
     power: float = 1.0
     novelties: tuple[float, ...] = ()
+    events: int = 0
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Calibration:
+        loaded = cls(float(stored["power"]), tuple(map(float, stored["novelties"])), int(stored["events"]))
+        if not (np.isfinite([loaded.power, *loaded.novelties]).all() and loaded.power > 0 and loaded.events >= 0):
+            raise ValueError("its calibration is not sound")
+        return loaded
 
     def probabilities(self, scores: NDArray[Any], priors: NDArray[Any] | float = 1.0) -> NDArray[np.float64]:
         return softmax(self.power * np.log(np.maximum(scores, FLOOR)) + np.log(priors))
 
     def threshold(self, rate: float) -> float:
-        """The novelty that the share `rate` of ordinary events exceeds; infinite if nothing is known about that.
+        """The novelty that at most the share `rate` of ordinary events exceeds; infinite if nothing is known.
 
-        Too few events cannot show so rare a value, so an exponential tail is fitted to their upper half.
+        The fewer the events, the wider the margin that keeps this true in about nine models of ten. Where they
+        cannot show so rare a value at all, an exponential tail is fitted to their upper half.
         """
         count = len(self.novelties)
         if rate <= 0 or count < 3:
             return np.inf
         values = np.array(self.novelties)
+        rate /= 1 + _CONFIDENCE_Z * np.sqrt((1 - rate) / (rate * (self.events or count)))
         rank = (1 - rate) * (count + 1) - 1
         if rank <= count - 1:
             return float(np.interp(rank, np.arange(count), values))

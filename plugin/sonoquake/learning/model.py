@@ -16,6 +16,7 @@ import numpy as np
 from sonoquake import methods
 from sonoquake.classifiers.base import Classifier, verdict_from
 from sonoquake.learning.calibration import FLOOR, Calibration
+from sonoquake.learning.card import card_text
 from sonoquake.learning.families import likeness
 from sonoquake.learning.onsets import find_onset
 from sonoquake_schemas.errors import InputError
@@ -133,13 +134,12 @@ class Model:
             if whole["version"] > _VERSION:
                 raise ValueError("it is from a later release")
             classifier = methods.classifier(whole["method"]).from_parts(whole["classifier"], arrays)
-            station, event = (
-                Calibration(float(whole[level]["power"]), tuple(map(float, whole[level]["novelties"])))
-                for level in ("station", "event")
-            )
+            station, event = (Calibration.from_json(whole[level]) for level in ("station", "event"))
             if not (classifier.classes and all(isinstance(label, str) for label in classifier.classes)):
                 raise ValueError("it has no classes")
-            return cls(classifier, dict(whole["card"]), station, event, str(whole["id"]))
+            model = cls(classifier, dict(whole["card"]), station, event, str(whole["id"]))
+            card_text(model)
+            return model
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise InputError(f"{path} is a damaged model, or needs a newer sonoquake: {cause}.") from None

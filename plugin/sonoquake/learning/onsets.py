@@ -22,6 +22,7 @@ _QUIET_SHARE = 0.1
 _RISE = 0.9  # the least rise in log energy that counts as signal
 _RISE_SHARE = 0.22  # ... or this share of the peak's, so that a small forerunner is not taken for a large event
 _REFINE_S = 1.5
+_TAIL_STEPS = 16  # a signal that begins in the last seconds belongs to the next record
 
 
 def usable(window: Window) -> NDArray[np.float64]:
@@ -45,7 +46,7 @@ def find_onset(window: Window) -> float:
     quiet = _quiet_level(_smooth(energy, 8))
     excess = np.log(np.maximum(_smooth(energy, 3) / quiet, 1.0)).mean(axis=0)
     lasting = _smooth(excess[None], 12)[0]
-    peak = int(np.argmax(lasting))
+    peak = int(np.argmax(lasting[: max(count - _TAIL_STEPS, count // 2)]))
     threshold = min(max(_RISE, _RISE_SHARE * lasting[peak]), 0.7 * lasting[peak])
     sums = np.concatenate([[0.0], np.cumsum(np.minimum(excess[: peak + 1] - threshold, threshold))])
     rough = int(np.argmin(sums)) * step

@@ -13,7 +13,7 @@ from sonoquake import __version__, methods
 from sonoquake.classifiers.base import Classifier
 from sonoquake.learning import card
 from sonoquake.learning.calibration import Calibration, fit_power, summarise_novelties
-from sonoquake.learning.folds import time_folds
+from sonoquake.learning.folds import FOLDS, time_folds
 from sonoquake.learning.model import Model, pooled
 from sonoquake.learning.onsets import find_onset, usable
 from sonoquake_schemas.errors import InputError
@@ -39,7 +39,9 @@ def train(
     """
     kind, report = methods.classifier(method), progress or (lambda share: None)
     ready, notes = _prepared(examples, lambda share: report(0.2 * share))
-    classifier, verdicts = kind.cross_fit(ready, parameters or {}, seed, time_folds(ready))
+    folds = time_folds(ready)
+    classifier, verdicts = kind.cross_fit(ready, parameters or {}, seed, folds)
+    newest = {example.event_id for example, fold in zip(ready, folds, strict=True) if fold == FOLDS - 1}
     report(0.9)
     truth = {example.event_id: example.label for example in ready}
     stations: dict[str, list[Verdict]] = defaultdict(list)
@@ -50,8 +52,10 @@ def train(
     pools = several if len(several) >= _ENOUGH_EVENTS else stations
     model = Model(
         classifier,
-        station=_calibrate(classifier, [(e, truth[e], verdict) for e, own in stations.items() for verdict in own]),
-        event=_calibrate(classifier, [(e, truth[e], pooled(classifier, own)) for e, own in pools.items()]),
+        station=_calibrate(
+            classifier, [(e, truth[e], verdict) for e, own in stations.items() for verdict in own], newest
+        ),
+        event=_calibrate(classifier, [(e, truth[e], pooled(classifier, own)) for e, own in pools.items()], newest),
     )
     held_out = {event: model.combine([model.calibrated(raw) for raw in own]) for event, own in stations.items()}
     own_card = classifier.card()
@@ -84,16 +88,24 @@ def _prepared(examples: Sequence[Example], report: Callable[[float], None]) -> t
     return ready, [f"Records left out as {why}: {count}." for why, count in left_out.items() if count]
 
 
-def _calibrate(classifier: Classifier, held_out: Sequence[tuple[str, str, Verdict]]) -> Calibration:
-    """`held_out` has the event, its class and a verdict on it."""
+def _calibrate(classifier: Classifier, held_out: Sequence[tuple[str, str, Verdict]], newest: set[str]) -> Calibration:
+    """`held_out` has the event, its class and a verdict on it.
+
+    Only the `newest` events were judged as future ones will be, from the past alone. If they were more novel than
+    the others, the sources or the stations drift, and all novelties are raised by as much.
+    """
     classes = classifier.classes
     scores = np.array([[verdict.probabilities.get(label, 0.0) for label in classes] for _, _, verdict in held_out])
     truth = np.array([classes.index(label) for _, label, _ in held_out], int)
     events = len({event for event, _, _ in held_out})
-    novelties = [verdict.novelty for _, label, verdict in held_out if label != NOISE]
+    known = [(event, v.novelty) for event, label, v in held_out if label != NOISE and v.novelty is not None]
+    novelties, late = [value for _, value in known], [value for event, value in known if event in newest]
+    if late and events >= _ENOUGH_EVENTS:
+        drift = max(float(np.mean(late) - np.mean(novelties)), 0.0)
+        novelties = [value + drift for value in novelties]
     if events < _FEW_NOVELTIES:
         novelties = [*novelties, *classifier.assumed_novelties]
-    return Calibration(fit_power(scores, truth, events), summarise_novelties(novelties))
+    return Calibration(fit_power(scores, truth, events), summarise_novelties(novelties), max(events, _FEW_NOVELTIES))
 
 
 def _cautions(classifier: Classifier, held_out: int) -> list[str]:

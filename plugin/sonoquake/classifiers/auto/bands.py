@@ -36,7 +36,7 @@ _CODA_STEPS = 20  # the time constant with which a record that ends early dies a
 
 @dataclass(frozen=True)
 class Energies:
-    """`signal` is [band, step] from the onset on, `noise` [band, 1] its level before, and `before` that noise itself."""
+    """`signal` is [band, step] from the onset on, `noise` [band, 1] the level of the steps `before` it."""
 
     signal: Table
     noise: Table

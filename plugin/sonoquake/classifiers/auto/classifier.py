@@ -7,7 +7,6 @@ averaged by the quality of their signal. A record that is no stronger than noise
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
@@ -17,8 +16,10 @@ from numpy.typing import NDArray
 from sonoquake import methods
 from sonoquake.classifiers.auto import fusion, gate
 from sonoquake.classifiers.auto.bands import Bands, Energies, Table
+from sonoquake.classifiers.auto.ending import first_event
+from sonoquake.classifiers.auto.examples import measure_examples
 from sonoquake.classifiers.auto.features import HORIZONTAL, columns, measure
-from sonoquake.classifiers.auto.kernels import Kernels, Rows
+from sonoquake.classifiers.auto.kernels import Kernels, held_out_scores
 from sonoquake.classifiers.auto.members import fit_members, member_names
 from sonoquake.classifiers.base import Classifier, Parts, verdict_from
 from sonoquake.classifiers.measuring import check_ranges
@@ -45,6 +46,7 @@ PRESETS = {"default": Parameters()}
 _VERSION = 1
 _RANGES = {"after_s": (5, 1800), "highest_hz": (0.2, 500)}
 _NEAREST = 5
+_STRANGE = 2.0  # a station this novel has half its weight: its onset may be wrong, or its record spoilt
 _NOISE_ODDS = 50.0
 _QUIET_WEIGHT = 0.01
 
@@ -55,6 +57,7 @@ class AutoClassifier(Classifier):
 
     classes: tuple[str, ...]
     bands: Bands
+    fall: float
     noise_level: float
     kernels: Kernels
     members: dict[str, Classifier]
@@ -63,7 +66,7 @@ class AutoClassifier(Classifier):
     notes: list[str]
 
     name = "auto"
-    assumed_novelties = (-1.5, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5)
+    assumed_novelties = (-0.5, 0.0, 0.3, 0.6, 0.9, 1.2, 1.5, 2.0)
 
     def __post_init__(self) -> None:
         self.before_s = max([self.bands.before_s, *(member.before_s for member in self.members.values())])
@@ -84,50 +87,40 @@ class AutoClassifier(Classifier):
         names = member_names(given.members)
         bands = _bands_for(examples, given)
         classes = tuple(sorted({example.label for example in examples}))
-        kept, rows, strengths, level = _measure_all(examples, classes, bands, seed)
-        usable = [_cut(examples[index], given.after_s) for index in kept]
-        fold_of = np.array(folds)[kept] if len(folds) else np.full(len(kept), -1)
-        members = fit_members(names, usable, seed, fold_of.tolist())
-        beliefs = gate.belief(strengths, level)
+        measured = measure_examples(examples, classes, bands, seed)
+        rows, fold_of = measured.rows, np.array(folds if len(folds) else [-1] * len(examples))[measured.kept]
+        members = fit_members(names, measured.examples, seed, fold_of.tolist())
         kernels = Kernels.fit(rows, len(classes), seed)
-        sources = [[usable[row].event_id, usable[row].window.seed_id] for row in kernels.origins]
-        whole = cls(classes, bands, level, kernels, members.fitted, np.zeros(0), sources, members.notes)
+        sources = [[measured.examples[row].event_id, measured.examples[row].window.seed_id] for row in kernels.origins]
 
-        votes = np.zeros((len(kept), len(whole.voters), len(classes)))
-        strangeness, held = np.zeros_like(votes[:, 0]), np.zeros(len(kept), bool)
-        for fold in np.unique(fold_of[fold_of >= 0]):
-            if not (inside := fold_of == fold).all():
-                partial = Kernels.fit(rows.take(~inside), len(classes), seed)
-                scores, strangeness[inside] = partial.judge(rows.features[inside], rows.stations[inside])
-                shared = min(len(partial.views), len(kernels.views))
-                votes[inside, :shared], held[inside] = scores[:, :shared], True
-        fair = held & np.array(
-            [np.any((rows.truth == t) & (fold_of != f)) for t, f in zip(rows.truth, fold_of, strict=True)]
-        )
-        for member, verdicts in enumerate(members.held_out.values(), len(kernels.views)):
-            votes[:, member] = [fusion.vote(verdict, classes) for verdict in verdicts]
-            fair &= np.array([verdict is not None for verdict in verdicts]) | (len(kept) < 2000)
-        fair &= beliefs > 0
-        whole.weights = fusion.fit_weights(
-            whole.voters, votes[fair], rows.truth[fair], rows.events[fair], rows.quality[fair]
-        )
+        votes, strangeness, held = held_out_scores(rows, fold_of, kernels, seed)
+        for verdicts in members.held_out.values():
+            votes = np.concatenate([votes, [[fusion.vote(verdict, classes)] for verdict in verdicts]], axis=1)
+        beliefs = gate.belief(measured.strengths, measured.noise_level)
+        heard = held & (beliefs > 0)
+        weights = fusion.fit_weights([*kernels.views, *members.fitted], votes[heard], rows.take(heard))
+        levels = measured.fall, measured.noise_level
+        whole = cls(classes, bands, *levels, kernels, members.fitted, weights, sources, members.notes)
         held_out: list[Verdict | None] = [None] * len(examples)
         for row in np.flatnonzero(held):
-            held_out[kept[row]] = whole._verdict(votes[row], strangeness[row], float(beliefs[row]), rows.quality[row])
+            verdict = whole._verdict(votes[row], strangeness[row], beliefs[row], rows.quality[row])
+            held_out[measured.kept[row]] = verdict
         return whole, held_out
 
     def screen(self, window: Window, onset: float) -> Verdict | None:
-        return None if self._belief(self.bands.vertical(window, onset)) else self._quiet()
+        return None if self._belief(first_event(self.bands, window, onset, self.fall)[1]) else self._quiet()
 
     def classify(self, window: Window, onset: float, place: Place | None = None) -> Verdict:
-        vertical = self.bands.vertical(window, onset)
+        """A member without weight is not asked, and one for which the record is too short abstains."""
+        window, vertical = first_event(self.bands, window, onset, self.fall)
         if not (belief := self._belief(vertical)):
             return self._quiet()
         features = self._features(window, onset, place, vertical)
         scores, strangeness = self.kernels.judge(features, np.array([station_of(window.seed_id)]))
-        others = self._ask_members(window, onset, place)
-        votes = np.vstack([scores[0], *(fusion.vote(others.get(name), self.classes) for name in self.members)])
-        return self._verdict(votes, strangeness[0], belief, gate.quality(vertical))
+        record, votes = Example("", "", window, onset, place), list(scores[0])
+        for member, weight in zip(self.members.values(), self.weights[len(votes) :], strict=True):
+            votes.append(fusion.vote(member.verdict_on(record) if weight else None, self.classes))
+        return self._verdict(np.array(votes), strangeness[0], belief, gate.quality(vertical))
 
     def combine(self, verdicts: Sequence[Verdict]) -> Verdict:
         """The mean of the stations' log odds, by quality. Not their sum: they all see the same source."""
@@ -146,7 +139,8 @@ class AutoClassifier(Classifier):
 
     def explain(self, window: Window, onset: float, place: Place | None = None) -> dict[str, Any]:
         """`nearest` lists training records; `members` gives each one's weight, probabilities and own evidence."""
-        features = self._features(window, onset, place, self.bands.vertical(window, onset))
+        window, vertical = first_event(self.bands, window, onset, self.fall)
+        features = self._features(window, onset, place, vertical)
         station = np.array([station_of(window.seed_id)])
         distances = np.sqrt(self.kernels.distances(0, self.kernels.standardised(features, station))[0])
         nearest: dict[str, dict[str, Any]] = {}
@@ -158,7 +152,8 @@ class AutoClassifier(Classifier):
         opinions = {
             view: verdict_from(self.classes, softmax(row)) for view, row in zip(self.voters, scores, strict=False)
         }
-        opinions |= self._ask_members(window, onset, place)
+        record = Example("", "", window, onset, place)
+        opinions |= {name: own for name, member in self.members.items() if (own := member.verdict_on(record))}
         shares = dict(zip(self.voters, self._shares(), strict=True))
         members = {
             name: {
@@ -170,14 +165,15 @@ class AutoClassifier(Classifier):
             for name, own in opinions.items()
             if name != "location" or place
         }
-        return {"nearest": list(nearest.values())[:_NEAREST], "members": members}
+        return {"end": window.end, "nearest": list(nearest.values())[:_NEAREST], "members": members}
 
     def card(self) -> dict[str, Any]:
         return {"members": dict(zip(self.voters, self._shares(), strict=True)), "notes": self.notes}
 
     def parts(self) -> Parts:
         description: dict[str, Any] = {"version": _VERSION, "classes": list(self.classes), "bands": asdict(self.bands)}
-        description |= {"noise_level": self.noise_level, "sources": self.sources, "notes": self.notes, "members": []}
+        description |= {"fall": self.fall, "noise_level": self.noise_level}
+        description |= {"sources": self.sources, "notes": self.notes, "members": []}
         arrays = {"weights": self.weights, **self.kernels.arrays()}
         for name, member in self.members.items():
             its_description, its_arrays = member.parts()
@@ -198,9 +194,10 @@ class AutoClassifier(Classifier):
         kernels, weights, sources = Kernels.from_arrays(arrays, len(classes)), arrays["weights"], description["sources"]
         if weights.shape != (len(kernels.views) + len(members),) or len(sources) != len(kernels.centres):
             raise ValueError("its members do not fit together")
-        return cls(
-            classes, bands, float(description["noise_level"]), kernels, members, weights, sources, description["notes"]
-        )
+        if not all(np.isfinite(part).all() for part in (weights, kernels.coefficients, kernels.scales, kernels.usual)):
+            raise ValueError("its weights are not numbers")
+        levels = float(description["fall"]), float(description["noise_level"])
+        return cls(classes, bands, *levels, kernels, members, weights, sources, description["notes"])
 
     def _belief(self, vertical: Energies) -> float:
         return float(gate.belief(gate.strength(vertical.signal, vertical.noise), self.noise_level))
@@ -208,11 +205,6 @@ class AutoClassifier(Classifier):
     def _features(self, window: Window, onset: float, place: Place | None, vertical: Energies) -> Table:
         horizontal = self.bands.horizontal(window, onset) if self._horizontals else None
         return measure(self.bands, vertical, horizontal, place)[None]
-
-    def _ask_members(self, window: Window, onset: float, place: Place | None) -> dict[str, Verdict]:
-        """A member for which the record is too short abstains."""
-        example = _cut(Example("", "", window, onset, place), self.after_s)
-        return {name: verdict for name, member in self.members.items() if (verdict := member.verdict_on(example))}
 
     def _shares(self) -> list[float]:
         return np.round(self.weights / max(self.weights.sum(), 1e-9), 3).tolist()
@@ -226,11 +218,7 @@ class AutoClassifier(Classifier):
     def _verdict(self, votes: Table, strangeness: Table, belief: float, quality: float) -> Verdict:
         if not belief:
             return self._quiet()
-        logits = self.weights @ votes
-        if NOISE in self.classes:
-            shares = softmax(logits)
-        else:
-            shares = softmax(belief * logits)
+        shares = softmax((1.0 if NOISE in self.classes else belief) * (self.weights @ votes))
         evidence = {
             "votes": {
                 name: self.classes[row.argmax()] for name, row in zip(self.voters, votes, strict=True) if row.any()
@@ -238,12 +226,8 @@ class AutoClassifier(Classifier):
             "strangeness": np.round(strangeness, 2).tolist(),
         }
         novelty = evidence["strangeness"][shares.argmax()]
-        return verdict_from(self.classes, shares, weight=round(float(quality), 3), novelty=novelty, evidence=evidence)
-
-
-def _cut(example: Example, after_s: float) -> Example:
-    """No member sees more of a record than a live trigger would give it."""
-    return replace(example, window=example.window.cut(example.window.start, (example.onset or 0.0) + after_s))
+        weight = quality / (1 + (max(novelty, 0) / _STRANGE) ** 2)
+        return verdict_from(self.classes, shares, weight=round(float(weight), 3), novelty=novelty, evidence=evidence)
 
 
 def _check_bands(bands: Bands) -> None:
@@ -259,35 +243,3 @@ def _bands_for(examples: Sequence[Example], given: Parameters) -> Bands:
     bands = Bands(min(given.highest_hz, slow_hz / 2), given.after_s)
     _check_bands(bands)
     return bands
-
-
-def _measure_all(
-    examples: Sequence[Example], classes: Sequence[str], bands: Bands, seed: int
-) -> tuple[list[int], Rows, Table, float]:
-    """The numbers of the usable examples, their rows, their strengths, and the level of noise triggers."""
-    random = np.random.default_rng(seed)
-    kept, features, measures, fault = [], [], [], ""
-    for index, example in enumerate(examples):
-        onset = example.window.start if example.onset is None else example.onset
-        try:
-            vertical = bands.vertical(example.window, onset)
-        except InputError as error:
-            fault = str(error)
-            continue
-        kept.append(index)
-        features.append(measure(bands, vertical, bands.horizontal(example.window, onset), example.place))
-        strength = gate.strength(vertical.signal, vertical.noise)
-        noise = strength if example.label == NOISE else gate.noise_strength(vertical, random)
-        measures.append((gate.quality(vertical), strength, noise))
-    labels = [examples[index].label for index in kept]
-    if lost := sorted(set(classes) - set(labels)):
-        raise InputError(f"No example of the class {lost[0]!r} can be used: {fault}")
-    quality, strengths, noises = np.array(measures).T
-    events = np.unique([examples[index].event_id for index in kept], return_inverse=True)[1]
-    stations = np.array([station_of(examples[index].window.seed_id) for index in kept])
-    is_noise = np.array(labels) == NOISE
-    best = np.full(events.max() + 1, -1.0)
-    np.maximum.at(best, events[~is_noise], strengths[~is_noise])
-    truth = np.array([classes.index(label) for label in labels])
-    rows = Rows(np.array(features), truth, events, stations, np.where(is_noise, 1.0, quality))
-    return kept, rows, strengths, gate.choose_level(noises.tolist(), best[best >= 0].tolist())

@@ -30,6 +30,7 @@ VERTICAL = {
     "early_spectra": (30, 0.8),
     "stage_centroids": (4, 0.5),
     "stage_spectra": (24, 0.8),
+    "head_and_coda": (4, 0.4),
     "phases": (5, 0.5),
     "prominence": (15, 0.8),
     "outline": (26, 0.15),
@@ -76,6 +77,7 @@ def measure(bands: Bands, vertical: Energies, horizontal: Energies | None, place
     lasting = smooth(envelope, 9)
     during = np.minimum(10 * lasting / lasting.max(), 1)
     found = _spectral(clean, envelope) | _temporal(clean, envelope) | _phases(vertical, envelope, during)
+    found["head_and_coda"] = _head_and_coda(clean, envelope)
     found |= {"spectrum": _spectrum(vertical, during), "line_structure": _line_structure(bands, vertical)}
     if horizontal:
         excess = (np.maximum(horizontal.signal - horizontal.noise, 0) * trust + 1e-4 * horizontal.noise).sum(axis=0)
@@ -128,6 +130,16 @@ def _spectral(clean: Table, envelope: Table) -> dict[str, Table]:
         "stage_centroids": _OCTAVES @ stages,
         "stage_spectra": np.log(_PAIRS @ stages + _FLOOR).ravel(),
     }
+
+
+def _head_and_coda(clean: Table, envelope: Table) -> Table:
+    """The centroid of the first half of the rise and that of the weak coda, which the peak's energy hides."""
+    peak, amplitude = smooth(envelope, 5).argmax(), np.sqrt(envelope / envelope.max())
+    centroids, weights = _OCTAVES @ clean / envelope, np.minimum(10 * amplitude, 1)
+    rise, coda = slice(0, max(peak // 2, 3)), slice(peak, None)
+    in_coda = weights[coda] * (amplitude[coda] < 0.35) + 1e-9
+    head, tail = centroids[rise] @ weights[rise] / weights[rise].sum(), centroids[coda] @ in_coda / in_coda.sum()
+    return np.array([head, tail, head - tail, tail - centroids @ envelope / envelope.sum()])
 
 
 def _line_structure(bands: Bands, vertical: Energies) -> Table:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sonoquake.classifiers.auto.bands import Table
-from sonoquake.classifiers.auto.kernels import Indices
+from sonoquake.classifiers.auto.kernels import Rows
 from sonoquake.learning.calibration import balanced_weights, softmax
 from sonoquake_schemas.records import Verdict
 
@@ -16,6 +16,7 @@ OTHER_WEIGHT = 0.1
 """The weights before any event was held out, which few events hardly move."""
 _STIFFNESS = 30.0
 _DOUBT = 0.03
+_LEAST_SHARE = 0.03  # a smaller vote is not worth its time
 
 
 def vote(verdict: Verdict | None, classes: Sequence[str]) -> Table:
@@ -30,9 +31,9 @@ def prior_weights(members: Sequence[str]) -> Table:
     return np.array([PRIOR_WEIGHTS.get(name, OTHER_WEIGHT) for name in members])
 
 
-def fit_weights(members: Sequence[str], votes: Table, truth: Indices, events: Indices, quality: Table) -> Table:
+def fit_weights(members: Sequence[str], votes: Table, rows: Rows) -> Table:
     """The weights with the least log loss over events, given held-out `votes` [record, member, class]."""
-    prior = prior_weights(members)
+    prior, truth, events, quality = prior_weights(members), rows.truth, rows.events, rows.quality
     if not len(truth):
         return prior
     _, first, event_of = np.unique(events, return_index=True, return_inverse=True)
@@ -47,4 +48,4 @@ def fit_weights(members: Sequence[str], votes: Table, truth: Indices, events: In
             errors = (softmax(weights @ pooled) - targets) * shares[:, None]
             slope = np.sum(errors * pooled[:, member]) + _STIFFNESS * (weights[member] - prior[member])
             weights[member] = max(weights[member] - 1.9 * slope / curvatures[member], 0.0)
-    return weights
+    return np.where(weights < _LEAST_SHARE * weights.sum(), 0.0, weights)

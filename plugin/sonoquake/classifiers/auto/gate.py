@@ -20,7 +20,7 @@ _BLOCK = 12
 _BURST = 12.0
 _NOISE_SHARE = 0.9
 _EVENT_SHARE = 0.01
-_WIDTH = 0.25
+_WIDTH = 0.5
 
 
 def strength(signal: Table, noise: Table) -> float:

@@ -7,8 +7,9 @@ says how strange a record would be as one of that class.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from sonoquake.classifiers.auto.features import GROUPS, HORIZONTAL, PLACE, VERTI
 Indices = NDArray[np.int64]
 
 _MOST_CENTRES = 1500
+_BLOCK = 4096
 _PRIOR_EVENTS = 4.0
 _STATION_PRIOR = 2.0
 _LIMIT = 4.0
@@ -41,7 +43,7 @@ class View:
 
 
 VIEWS = {
-    "features": View(_WAVEFORM, 0.8, 0.3),
+    "features": View(_WAVEFORM, 0.5, 0.2),
     "contrasts": View(_WAVEFORM, 0.5, 0.8, 0.75),
     "envelope": View(columns("outline", "rises"), 1.0, 0.3),
     "location": View(columns(*PLACE), 0.5, 0.5),
@@ -51,9 +53,10 @@ _JUDGES_OF_NOVELTY = ("features", "envelope")
 
 @dataclass(frozen=True)
 class Rows:
-    """Training records. `events` are numbers, and `truth` indexes the classes."""
+    """Training records. `copies` is [record, copy, feature], `events` are numbers, and `truth` indexes the classes."""
 
     features: Table
+    copies: Table
     truth: Indices
     events: Indices
     stations: NDArray[np.str_]
@@ -86,7 +89,7 @@ class Kernels:
     views: NDArray[np.str_]
     scales: Table
     coefficients: Table
-    usual: Table = field(default_factory=lambda: np.zeros(0))
+    usual: Table
 
     @classmethod
     def fit(cls, rows: Rows, classes: int, seed: int) -> Kernels:
@@ -101,22 +104,16 @@ class Kernels:
         centres = standard[origins].astype(np.float16)
         located = np.mean(~np.isnan(rows.features[:, _WAVEFORM == 0]).all(axis=1)) > 0.5
         views = [name for name in VIEWS if located or name != "location"]
-        between = _means_by(rows.truth, standard, weights, classes)[np.unique(rows.truth)].var(axis=0)
-        parting = between / (np.average(standard**2, axis=0, weights=weights) + 1e-6)
-        parting += parting[spread < np.inf].mean() * (0.2 + 10 / count) + 1e-6
-        energy = (np.sum(standard**2, axis=0) / len(standard) * count + _PRIOR_EVENTS / 2) / (count + _PRIOR_EVENTS / 2)
-        scales = np.array([VIEWS[v].used * _GROUP_WEIGHTS * parting ** VIEWS[v].selectivity for v in views])
-        scales *= spread < np.inf
-        scales *= np.sqrt([[VIEWS[view].sharpness] for view in views] / (scales**2 @ energy)[:, None])
-        shape = (len(views), len(origins), classes)
-        owners = rows.truth[origins]
-        fitted = cls(
-            mean, spread, stations, offsets, centres, owners, origins, np.array(views), scales, np.zeros(shape)
-        )
+        scales = _scales(views, standard, rows, spread < np.inf, count)
+        blanks = np.zeros((len(views), len(origins), classes)), np.zeros((len(views), classes + 1))
+        names = np.array(views)
+        fitted = cls(mean, spread, stations, offsets, centres, rows.truth[origins], origins, names, scales, *blanks)
+        versions = [standard, *(fitted.standardised(copy, rows.stations) for copy in rows.copies.swapaxes(0, 1))]
         targets = np.eye(classes)[rows.truth] - 1 / classes
         for view, name in enumerate(views):
-            fitted.coefficients[view] = fitted._solve(view, standard, targets, weights / VIEWS[name].ridge)
-        object.__setattr__(fitted, "usual", fitted._usual(rows.events[origins]))
+            shares = weights / (VIEWS[name].ridge * len(versions))
+            fitted.coefficients[view] = fitted._solve(view, versions, targets, shares)
+        fitted.usual[:] = fitted._usual(rows.events[origins])
         return fitted
 
     def standardised(self, features: Table, stations: NDArray[np.str_]) -> Table:
@@ -167,13 +164,11 @@ class Kernels:
             parts.append((used, centres, (centres**2).sum(axis=1)))
         return parts
 
-    def _solve(self, view: int, standard: Table, targets: Table, weights: Table) -> Table:
+    def _solve(self, view: int, versions: list[Table], targets: Table, weights: Table) -> Table:
         own = np.exp(-self.distances(view, self.centres.astype(np.float64)).astype(np.float64))
-        if len(self.origins) == len(standard):
-            return np.linalg.solve(own + np.diag(1 / weights[self.origins]), targets[self.origins])
         left, right = own + 1e-3 * np.eye(len(own)), np.zeros((len(own), targets.shape[1]))
-        for first in range(0, len(standard), 4096):
-            part = slice(first, first + 4096)
+        for standard, first in product(versions, range(0, len(targets), _BLOCK)):
+            part = slice(first, first + _BLOCK)
             roots = np.sqrt(weights[part, None])
             similar = np.exp(-self.distances(view, standard[part])) * roots
             left += similar.T @ similar
@@ -207,6 +202,31 @@ class Kernels:
                 usual[view, present] = (medians + medians.mean()) / 2
                 usual[view, -1] = np.sqrt((squares + 10 * 0.5**2) / (known.sum() + 10))
         return usual
+
+
+def held_out_scores(rows: Rows, folds: Indices, whole: Kernels, seed: int) -> tuple[Table, Table, NDArray[np.bool_]]:
+    """What `Kernels.judge` gives for each record when its fold is left out, and which records have such a fold."""
+    views, _, classes = whole.coefficients.shape
+    scores, strangeness = np.zeros((len(folds), views, classes)), np.zeros((len(folds), classes))
+    held = (folds >= 0) & (len(np.unique(folds)) > 1)
+    for fold in np.unique(folds[held]):
+        partial, inside = Kernels.fit(rows.take(folds != fold), classes, seed), np.flatnonzero(folds == fold)
+        shared = min(len(partial.views), views)
+        for part in np.array_split(inside, len(inside) // _BLOCK + 1):
+            found, strangeness[part] = partial.judge(rows.features[part], rows.stations[part])
+            scores[part, :shared] = found[:, :shared]
+    return scores, strangeness, held
+
+
+def _scales(views: list[str], standard: Table, rows: Rows, present: NDArray[np.bool_], events: int) -> Table:
+    """The weight of each feature in each view. A typical record's squared length is the view's `sharpness`."""
+    weights = rows.weights()
+    means = _means_by(rows.truth, standard, weights, rows.truth.max() + 1)[np.unique(rows.truth)]
+    parting = means.var(axis=0) / (np.average(standard**2, axis=0, weights=weights) + 1e-6)
+    parting += parting[present].mean() * (0.2 + 10 / events) + 1e-6
+    energy = (np.mean(standard**2, axis=0) * events + _PRIOR_EVENTS / 2) / (events + _PRIOR_EVENTS / 2)
+    scales = np.array([VIEWS[v].used * present * _GROUP_WEIGHTS * parting ** VIEWS[v].selectivity for v in views])
+    return scales * np.sqrt([[VIEWS[view].sharpness] for view in views] / (scales**2 @ energy)[:, None])
 
 
 def _moments(features: Table, events: int) -> tuple[Table, Table]:

@@ -42,9 +42,8 @@ def has_train_extra() -> bool:
 
 def fit_members(names: Sequence[str], examples: Sequence[Example], seed: int, folds: Sequence[int]) -> Members:
     """A member that cannot be trained is left out with a note. Of a large set each sees a balanced part."""
-    truth = np.unique([example.label for example in examples], return_inverse=True)[1]
-    chosen = balanced_sample(truth, _MOST_EXAMPLES, np.random.default_rng(seed))
-    sample, its_folds = [examples[i] for i in chosen], [folds[i] for i in chosen] if len(folds) else []
+    chosen = _sample(examples, seed)
+    sample, its_folds = [examples[row] for row in chosen], [folds[row] for row in chosen]
     members = Members()
     for name in names:
         if name in _NEED_EXTRA and not has_train_extra():
@@ -55,6 +54,17 @@ def fit_members(names: Sequence[str], examples: Sequence[Example], seed: int, fo
         except InputError as error:
             members.notes.append(f"Trained without the member {name}: {error}")
             continue
-        by_row = dict(zip(chosen.tolist(), verdicts, strict=True))
-        members.held_out[name] = [by_row.get(row) for row in range(len(examples))]
+        by_row, member = dict(zip(chosen, verdicts, strict=True)), members.fitted[name]
+        members.held_out[name] = [
+            by_row[row] if row in by_row else member.verdict_on(example) for row, example in enumerate(examples)
+        ]
     return members
+
+
+def _sample(examples: Sequence[Example], seed: int) -> list[int]:
+    """The rows of whole events, so that the members have seen nothing of the others."""
+    labels = {example.event_id: example.label for example in examples}
+    truth = np.unique(list(labels.values()), return_inverse=True)[1]
+    most = max(_MOST_EXAMPLES * len(labels) // len(examples), truth.max() + 1)
+    events = set(np.array(list(labels), object)[balanced_sample(truth, most, np.random.default_rng(seed))])
+    return [row for row, example in enumerate(examples) if example.event_id in events]
