@@ -9,6 +9,7 @@ from sonoquake_schemas.errors import InputError
 
 def open_fetch(text: str | Path) -> Fetch:
     """A file, folder, glob or SDS tree, or an `sdsarchive://`, `slink://`, `http(s)://` or `fdsnws://` address."""
+    from sonoquake_adapters.earthworm.waveserver import WaveServers
     from sonoquake_adapters.fdsn import FdsnFetch
     from sonoquake_adapters.files import Archive, SdsFetch, is_sds
     from sonoquake_adapters.seedlink import SeedLinkFetch
@@ -23,10 +24,12 @@ def open_fetch(text: str | Path) -> Fetch:
             return SdsFetch(rest)
         case "slink" | "seedlink":
             return SeedLinkFetch(str(text))
+        case "waveserver":
+            return WaveServers(rest.rstrip("/").split(","))
         case "http" | "https":
             return FdsnFetch(str(text))
         case "fdsnws":
             return FdsnFetch(f"http://{rest}")
         case "fdsnwss":
             return FdsnFetch(f"https://{rest}")
-    raise InputError(f"{redact(text)} is neither a path nor a slink://, http:// or https:// address.")
+    raise InputError(f"{redact(text)} is neither a path nor a slink://, waveserver://, http:// or https:// address.")

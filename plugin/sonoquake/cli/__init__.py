@@ -21,6 +21,7 @@ COMMANDS = (
     "examples",
     "cluster",
     "seiscomp",
+    "earthworm",
     "doctor",
     "compare",
     "beam",
@@ -58,6 +59,9 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends with one sentence and exit status 2."""
     logging.basicConfig(level=logging.WARNING, format="%(levelname)s: %(message)s")
+    words = sys.argv[1:] if arguments is None else arguments
+    if len(words) == 1 and words[0].endswith(".d"):  # as Earthworm's startstop starts a module
+        sys.exit(import_module("sonoquake.service.earthworm.module").start(words[0]))
     try:
         build_app()(args=arguments, prog_name="sonoquake")
     except InputError as error:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from sonoquake.cli.earthworm import Folder
 from sonoquake.cli.options import Config
 from sonoquake.cli.seiscomp import Name, Root, write_examples
 
@@ -33,7 +34,11 @@ def command(
         bool,
         typer.Option("--seiscomp", help="Take the events that analysts have typed in SeisComP, and its waveforms."),
     ] = False,
+    earthworm: Annotated[
+        bool, typer.Option("--earthworm", help="Take the settings of sonoquake.d, and waveforms from its wave servers.")
+    ] = False,
     root: Root = None,
+    params: Folder = None,
     name: Name = "sonoquake",
 ) -> None:
     """Cut labelled examples, and noise, out of an archive for the events of a catalogue."""
@@ -55,13 +60,20 @@ def command(
         if catalogue or waveforms or inventory or picks or label or config:
             raise InputError("With --seiscomp, the events, waveforms, inventory and settings all come from the host.")
         return write_examples(root, name, (start or "", end or ""), select or [], noise, output)
-    if catalogue is None or waveforms is None:
+    if catalogue is None or (waveforms is None and not earthworm):
         raise InputError("Give a catalogue, and with --waveforms the source of its records.")
-    setup = read_setup(config, inventory=inventory)
+    if earthworm:
+        from sonoquake.service.earthworm.examples import from_host
+
+        if waveforms or inventory or config:
+            raise InputError("With --earthworm, the waveforms, inventory and settings all come from sonoquake.d.")
+        setup, listed, cutter = from_host(params, name, catalogue, picks, select or ())
+    else:
+        setup = read_setup(config, inventory=inventory)
+        listed = reviewed_entries(catalogue) if catalogue.is_dir() else read_catalogue(catalogue, setup.settings, picks)
+        cutter = Cutter(open_fetch(str(waveforms)), setup.stations, select or ())
     first, last = parse_time(start) if start else -math.inf, parse_time(end) if end else math.inf
-    listed = reviewed_entries(catalogue) if catalogue.is_dir() else read_catalogue(catalogue, setup.settings, picks)
     entries = [replace(entry, label=entry.label or label) for entry in listed if first <= entry.event.time < last]
-    cutter = Cutter(open_fetch(waveforms), setup.stations, select or ())
     with progress_bar("Cutting") as progress:
         try:
             result = harvest(entries, cutter, output, noise, progress)

@@ -20,6 +20,10 @@ class Finding:
     remedy: str = ""
 
 
+def some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
 def report(findings: Iterable[Finding]) -> bool:
     """Prints each finding as it comes, and tells whether there was no error."""
     is_well = True

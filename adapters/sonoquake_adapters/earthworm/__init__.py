@@ -1,0 +1,1 @@
+"""Earthworm: its rings, messages, command files and servers."""

@@ -1,0 +1,1 @@
+"""The Earthworm module, and the commands that go with it."""
