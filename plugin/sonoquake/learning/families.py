@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 NEW_FAMILY = "new-family"
 
 _BANDS = Bands()
-_RADIUS = 30.0
+_RADIUS = 45.0  # events of one volcanic class lie 25 to 45 from its centre, and those of others over 50
 _MOST_FAMILIES = 50  # of one sensor
 _MOST_MEMBERS = 200
 _SAME_EVENT_S = 10.0

@@ -146,7 +146,13 @@ class Model:
 
     def _cut(self, window: Window, onset: float | None) -> tuple[Window, float]:
         onset = find_onset(window) if onset is None else onset
-        return window.cut(onset - self.before_s, onset + self.after_s), onset
+        window = window.cut(onset - self.before_s, onset + self.after_s)
+        if not (finite := np.isfinite(window.samples)).all():
+            levels = [
+                [np.median(row[good]) if good.any() else 0] for row, good in zip(window.samples, finite, strict=True)
+            ]
+            window = replace(window, samples=np.where(finite, window.samples, levels).astype(np.float32))
+        return window, onset
 
     def _raw(self, verdict: Verdict) -> Verdict:
         """The verdict as the classifier gave it. Of another model's verdict only the probabilities count."""
