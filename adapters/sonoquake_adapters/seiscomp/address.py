@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from urllib.parse import unquote, urlsplit
 
@@ -47,10 +48,10 @@ class Socket:
     """One websocket. Whatever goes wrong on it is a `HostError`."""
 
     def __init__(self, address: Address, protocol: str) -> None:
-        self.address = address
+        self.address, self._open = address, ExitStack()
         login = base64.b64encode(address.credentials.encode()).decode()
         try:
-            self._socket = connect(
+            connection = connect(
                 f"{'wss' if address.secure else 'ws'}://{address}",
                 subprotocols=[Subprotocol(protocol)],
                 additional_headers={"Authorization": f"Basic {login}"} if login else None,
@@ -62,6 +63,7 @@ class Socket:
                 max_size=16 * MAX_MESSAGE_BYTES,
                 max_queue=1024,
             )
+            self._socket = self._open.enter_context(connection)
         except InvalidStatus as error:
             reason = {404: "has no such queue", 503: "has no database"}.get(error.response.status_code, "refused us")
             raise HostError(f"scmaster at {address} {reason} (HTTP {error.response.status_code})") from None
@@ -93,4 +95,4 @@ class Socket:
         return data
 
     def close(self) -> None:
-        self._socket.close()
+        self._open.close()

@@ -43,15 +43,16 @@ def decode_row(data: bytes) -> list[str | None] | None:
     """The fields in a reply to a query or a fetch, or None where the reply says that there are none.
 
     A reply is the command's byte, a status byte, a count, and each field after its length; -1 stands for NULL.
+    Numbers are big-endian on the wire, although the host's comments say otherwise.
     """
     try:
         if data[1]:
             return None
-        (count,) = struct.unpack_from("<i", data, 2)
+        (count,) = struct.unpack_from(">i", data, 2)
         fields: list[str | None] = []
         offset = 6
         for _ in range(count):
-            (length,) = struct.unpack_from("<i", data, offset)
+            (length,) = struct.unpack_from(">i", data, offset)
             start, offset = offset + 4, offset + 4 + max(length, 0)
             if offset > len(data):
                 raise IndexError

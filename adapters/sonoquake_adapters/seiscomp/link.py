@@ -15,7 +15,7 @@ from sonoquake_schemas.scml.objects import SCHEMA, Node, Operation, notifier_mes
 
 log = logging.getLogger(__name__)
 
-GROUPS = ("PICK", "AMPLITUDE", "LOCATION", "MAGNITUDE", "EVENT")
+GROUPS = ("PICK", "AMPLITUDE", "LOCATION", "MAGNITUDE", "EVENT", "LOGGING")
 _SET_UP_GROUPS = ("CONFIG", "INVENTORY")
 REUNION_S = 12.0
 """When scmaster comes back, how long we wait for the modules that must hear what we send."""
@@ -42,7 +42,7 @@ class Link:
                 former = self._bus
                 listened = [self._groups[group] for group in ("PICK", "LOCATION", "EVENT")]
                 self._bus = Bus(self._address, self._name, [*listened, *_SET_UP_GROUPS], self._heard)
-                log.info("Connected to SeisComP %s at %s as %s.", self._bus.release, self._address, self._bus.name)
+                log.info("Connected to scmaster at %s as %s.", self._address, self._bus.name)
                 if former:
                     self._expected = self._listeners(former)
                     self.set_up_changed_at = time.monotonic()

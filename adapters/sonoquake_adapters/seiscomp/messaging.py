@@ -46,7 +46,6 @@ class Bus:
             welcome = self._take(self._socket.receive())
             self.name = welcome.headers.get("Client-Name", name)
             self.groups = welcome.headers.get("Groups", "").split(",")
-            self.release = welcome.headers.get("Framework-Version", "").partition(" ")[0]
             self.schema = _version(welcome.headers.get("Schema-Version", ""))
             wanted = [group for group in dict.fromkeys([*groups, STATUS_GROUP]) if group in self.groups]
             if wanted:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sonoquake_adapters.seiscomp import catalogue
-from sonoquake_adapters.seiscomp.delivery import Delivery, read_back
+from sonoquake_adapters.seiscomp.delivery import Delivery, Notifier, read_back
 from sonoquake_adapters.seiscomp.frames import HostError
 from sonoquake_adapters.seiscomp.link import Link
 from sonoquake_adapters.seiscomp.verdicts import FIRST_PICK_S, MATCH_S, EventWriter
-from sonoquake_schemas.records import Change, Event, Pick
+from sonoquake_schemas.records import Change, Event, Notice, Pick
 from sonoquake_schemas.scml.objects import Node
 from sonoquake_schemas.scml.results import FIXED, Writer, event_of
 
 _RETRACTED = "retracted"
 """The version of an object that we rejected ourselves. Only such a one may be taken back."""
+_ALERTS = {"warning": "Alert", "clear": "AlertCleared"}
 _ORIGINS_FROM = "SELECT $publicID FROM PublicObject WHERE $publicID > ? AND $publicID < ?"
 
 
@@ -66,9 +67,22 @@ class SeiscompSink:
             if event.verdict:
                 touched.update(self._near(event))
         self._events.settle(touched)
+        if everything:
+            self._alert([change.item for change in changes if isinstance(change.item, Notice)])
 
     def close(self) -> None:
         """The link belongs to the module, and outlives the sink."""
+
+    def _alert(self, notices: list[Notice]) -> None:
+        """The host has no object for an alert, so it goes into the journal, by a group that scevent does not hear."""
+        alerts = {(notice.id, _ALERTS[notice.level]): notice for notice in notices if notice.level in _ALERTS}
+
+        def due() -> list[Notifier]:
+            sql = "SELECT $objectID, $action FROM JournalEntry WHERE $objectID IN ?"
+            stored = {(name, action) for name, action in self._link.database.rows_for(sql, (key[0] for key in alerts))}
+            return [("add", self._writer.journal(*key, alerts[key].text)) for key in alerts if key not in stored]
+
+        self._insist("LOGGING", due)
 
     def _near(self, event: Event) -> list[str]:
         before_s = MATCH_S if event.origin else FIRST_PICK_S
@@ -88,21 +102,25 @@ class SeiscompSink:
     def _mark(self, kind: str, standing: dict[str, bool]) -> list[str]:
         """Rejects what we have retracted, unless an analyst has given it a status, and restores what came back."""
 
-        def due() -> list[Node]:
-            nodes = []
+        def due() -> list[Notifier]:
+            updates: list[Notifier] = []
             for node in read_back(self._link.database, kind, standing):
                 fields = dict(node.fields)
                 status = (fields.pop("evaluationStatus", ""), fields.pop("creationInfo.version", ""))
                 if standing[node.id] and status == ("rejected", _RETRACTED):
-                    nodes.append(Node(kind, node.parent, fields))
+                    updates.append(("update", Node(kind, node.parent, fields)))
                 elif not standing[node.id] and not status[0] and fields.get("evaluationMode") == "automatic":
                     marks = {"evaluationStatus": "rejected", "creationInfo.version": _RETRACTED}
-                    nodes.append(Node(kind, node.parent, fields | marks))
-            return nodes
+                    updates.append(("update", Node(kind, node.parent, fields | marks)))
+            return updates
 
-        if nodes := due():
-            self._link.await_listeners()
-            self._link.send("PICK" if kind == "Pick" else "LOCATION", [("update", node) for node in nodes])
-            if not any(not self._link.closing.wait(pause_s) and not due() for pause_s in (0.05, 0.25, 1.0, 4.0)):
-                raise HostError(f"the database has not taken the new status of {nodes[0].id}")
+        self._insist("PICK" if kind == "Pick" else "LOCATION", due)
         return list(standing)
+
+    def _insist(self, group: str, due: Callable[[], list[Notifier]]) -> None:
+        """Sends what is due, and waits until the database shows that nothing is."""
+        if notifiers := due():
+            self._link.await_listeners()
+            self._link.send(group, notifiers)
+            if not any(not self._link.closing.wait(pause_s) and not due() for pause_s in (0.05, 0.25, 1, 4, 15)):
+                raise HostError(f"the database has not taken a change of a {notifiers[0][1].kind}")

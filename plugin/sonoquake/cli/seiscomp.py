@@ -78,15 +78,19 @@ def setup(
         raise typer.Exit(1)
 
 
-def write_examples(root: Path | None, name: str, start: str, end: str, folder: Path) -> None:
+def write_examples(
+    root: Path | None, name: str, span: tuple[str, str], select: list[str], noise: int | None, folder: Path
+) -> None:
     """`sonoquake examples --seiscomp`."""
     from sonoquake.cli.progress import progress_bar
+    from sonoquake.service.harvest import harvest
     from sonoquake.service.seiscomp.site import Site
-    from sonoquake.service.seiscomp.typed import NO_TYPED_EVENTS, collect_examples
+    from sonoquake.service.seiscomp.typed import typed_events, why_none
+    from sonoquake_schemas.errors import InputError
 
-    with progress_bar("Cutting examples") as progress:
-        harvest = collect_examples(Site.find(root, name), *time_span(start, end), folder, progress)
-    print(*harvest.lines(), sep="\n")
-    if not harvest.classes:
-        print(NO_TYPED_EVENTS)
-        raise typer.Exit(1)
+    entries, cutter = typed_events(Site.find(root, name), *time_span(*span), select)
+    if sentence := why_none(entries):
+        raise InputError(sentence)
+    with progress_bar("Cutting") as progress:
+        result = harvest(entries, cutter, folder, noise, progress)
+    print(*result.lines(), f"Wrote {result.table}", sep="\n")

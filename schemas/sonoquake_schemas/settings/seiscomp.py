@@ -16,7 +16,7 @@ class SeiscompSettings(Section):
         {}, "The fixed place of each such class, as latitude/longitude/depth_km. Without one it is the first station."
     )
     groups: dict[str, str] = setting(
-        {}, "Other messaging groups for PICK, AMPLITUDE, LOCATION, MAGNITUDE or EVENT, as in a pipeline."
+        {}, "Other messaging groups for PICK, AMPLITUDE, LOCATION, MAGNITUDE, EVENT or LOGGING, as in a pipeline."
     )
     catch_up_s: float = setting(
         3600.0, "At its very first start, the module also classifies the host's events of this past time.", "s", ge=0

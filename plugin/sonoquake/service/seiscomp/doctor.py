@@ -83,7 +83,7 @@ def _messaging(site: Site) -> Iterator[Finding]:
             remedy = "Add it to the queue's groups in scmaster.cfg, or correct seiscomp.groups."
             yield Finding("error", "messaging", f"scmaster has no group {absent[0]}.", remedy)
         else:
-            yield Finding("ok", "messaging", f"SeisComP {bus.release} answers at {site.address}.")
+            yield Finding("ok", "messaging", f"scmaster answers at {site.address}.")
         version = "{}.{}".format(*bus.schema)
         if bus.schema < SCHEMA:
             yield Finding("error", "schema", f"{version} is older than 0.13.", "Upgrade to SeisComP 6 or 7.")

@@ -8,15 +8,19 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 from sonoquake.service.findings import report
+from sonoquake.service.harvest import harvest
 from sonoquake.service.seiscomp import advice
 from sonoquake.service.seiscomp.advice import Advice
 from sonoquake.service.seiscomp.doctor import examine_site
 from sonoquake.service.seiscomp.site import Site
-from sonoquake.service.seiscomp.typed import NO_TYPED_EVENTS, collect_examples
+from sonoquake.service.seiscomp.typed import typed_events, why_none
 from sonoquake_adapters.seiscomp import install
 from sonoquake_adapters.seiscomp.frames import HostError
 from sonoquake_adapters.seiscomp.installation import Installation
 from sonoquake_schemas.errors import InputError
+
+MOST_EVENTS = 200
+"""Of each class. More would keep the operator waiting, and teach little."""
 
 Agree = Callable[[str], bool]
 Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
@@ -55,19 +59,23 @@ def _learn(site: Site, start: float, end: float, method: str, progress: Progress
 
     folder = Path(site.settings.state_dir) / "training" / time.strftime("%Y%m%dT%H%M%S", time.gmtime())
     try:
-        with progress("Cutting examples") as advance:
-            harvest = collect_examples(site, start, end, folder, advance)
+        entries, cutter = typed_events(site, start, end, most=MOST_EVENTS)
     except HostError as error:
         raise InputError(f"{error}; run `seiscomp start scmaster`, then this again.") from None
-    print("", *harvest.lines(), sep="\n")
-    if len(harvest.classes) < 2:
-        found = "typed events of only one class" if harvest.classes else "no typed events with waveforms"
-        print(f"The database has {found} in this time. {NO_TYPED_EVENTS}")
+    if sentence := why_none(entries):
+        print(f"\n{sentence}")
         return ()
+    try:
+        with progress("Cutting examples") as advance:
+            harvested = harvest(entries, cutter, folder, progress=advance)
+    except (InputError, OSError) as error:
+        hint = "`recordstream` must reach the archive, as combined://slink/HOST;sdsarchive//PATH does"
+        raise InputError(f"{hint}: {str(error).rstrip('.')}.") from None
+    print(f"\nExamples in {harvested.table}:", *harvested.lines(), "", sep="\n")
     with progress("Training") as advance:
-        model = train(load_examples(harvest.table), method, progress=advance)
+        model = train(load_examples(harvested.table), method, progress=advance)
     path = folder / "model.sqm"
-    model.card["labels"] = str(harvest.table)
+    model.card["labels"] = str(harvested.table)
     model.save(path)
     print(card_text(model))
     print(f"model = {path} is written to {install.configure(site.host, site.name, {'model': [str(path)]})}.")
