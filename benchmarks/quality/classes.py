@@ -24,6 +24,7 @@ from sonoquake_schemas.tables import write_verdicts
 from sonoquake_schemas.waveforms import Example
 
 DRAWS = 10
+RETRAIN_AT = (10, 20, 40, 80, 160)
 REAL_MIX = {"rockfall": 0.58, "VT": 0.03}
 """Of Montserrat's whole catalogue. The set does not say how the other classes divide the rest, so they share it."""
 PLOT = Path("build") / "learning-curve.png"
@@ -129,10 +130,11 @@ def learning_curve() -> Iterator[Figure]:
     for number, own in enumerate(stream, 1):
         for hits, judge in zip(right.values(), (model, first), strict=True):
             hits.append(classify_events(judge, own)[own[0].event_id].label == own[0].label)
-        if number in (10, 20, 40, 80, 160):
-            if better := improve(model, base, [one for seen in stream[:number] for one in seen]).model:
-                model = better
-                swaps.append(number)
+        if number not in RETRAIN_AT:
+            continue
+        if better := improve(model, base, [one for seen in stream[:number] for one in seen]).model:
+            model = better
+            swaps.append(number)
     _plot(right, swaps)
     for name, hits in right.items():
         thirds = ", ".join(f"{part.mean():.2f}" for part in np.array_split(hits, 3))

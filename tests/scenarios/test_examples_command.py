@@ -1,6 +1,8 @@
 """`sonoquake examples` on each kind of catalogue."""
 
+import threading
 from collections import Counter
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
@@ -108,6 +110,27 @@ def test_a_list_of_times_is_enough_and_an_edited_table_is_never_replaced(cli, so
     found = Counter((one.label, one.window.seed_id) for one in load_examples(tmp_path / "labels.csv"))
     assert found == {("quake", "XX.S1..HHZ"): 2}
     assert "exists already" in cli(*command, "--class", "other").err
+
+
+def test_a_web_service_that_fails_midway_loses_nothing_that_was_cut(cli, sources, tmp_path):
+    answers = [(sources[1] / "XX.S0..HHZ.0.mseed").read_bytes()]
+
+    class Service(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self.send_response(200 if answers else 503)
+            self.end_headers()
+            self.wfile.write(answers.pop() if answers else b"")
+
+    (tmp_path / "c.xml").write_text(quakeml(["earthquake", "explosion"]))
+    with HTTPServer(("127.0.0.1", 0), Service) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        result = cli(
+            "examples", tmp_path / "c.xml", "--waveforms", f"http://127.0.0.1:{server.server_port}", "-o", tmp_path
+        )
+        server.shutdown()
+    assert result.status == 0 and "smi:a/e1" in result.out and "503" in result.out
+    assert [one.label for one in load_examples(tmp_path / "labels.csv")] == ["earthquake"]
 
 
 def labels(path, text=None, **settings):

@@ -19,7 +19,7 @@ def folder(tmp_path_factory):
     train(events(["sharp", "slow"], 5), parameters=LIGHT).save(folder / "m.sqm")
     (dead,) = event("slow", 70)
     dead = replace(dead, window=replace(dead.window, samples=dead.window.samples * 0))
-    table(folder, events(["slow", "sharp", "truck"], 1, first=50, stations="AB", onset=False) + [dead])
+    table(folder, [*events(["slow", "sharp", "truck"], 1, first=50, stations="AB", onset=False), dead])
     return folder
 
 

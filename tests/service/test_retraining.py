@@ -1,3 +1,4 @@
+import threading
 import time
 from dataclasses import replace
 
@@ -6,18 +7,20 @@ import pytest
 from sonoquake.learning.improvement import improve
 from sonoquake.learning.model import Model
 from sonoquake.learning.training import train
-from sonoquake.service import retraining
+from sonoquake.service import live, retraining
 from sonoquake.service.cutting import Cutter
 from sonoquake.service.lessons import Lessons
 from sonoquake.service.setup import keep_settings
 from sonoquake.service.shelf import Shelf
 from sonoquake_adapters.files import Archive
-from sonoquake_adapters.ports import Setup
+from sonoquake_adapters.ports import Host, Setup
 from sonoquake_adapters.store import Store
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import Change, Event, Pick, Review, Verdict
 from sonoquake_schemas.settings import Settings
+from sonoquake_schemas.waveforms import Packet
 from tests.support.classes import LIGHT, event, events, table
+from tests.support.live import ListFeed
 
 BASE = events(["sharp", "slow"], 3)
 TRUCKS = events(["truck"], 6, first=100)
@@ -69,7 +72,7 @@ def test_only_what_people_decided_becomes_an_example(site):
     assert lessons.collect() == {"e100": "slow", "e101": "truck", "e102": "noise"}
     store.undo("e100")
     store.add_review(Review("e101", "relabel", "duty", 2.0, "lorry"))
-    assert Lessons(store, None).collect() == {"e101": "lorry", "e102": "noise"}
+    assert Lessons(store).collect() == {"e101": "lorry", "e102": "noise"}
     moved = store.event("e101")
     moved = replace(moved, picks=(replace(moved.picks[0], time=moved.time + 1),))
     store.add_review(Review("e101", "relocate", "duty", 3.0, event=moved))
@@ -97,6 +100,29 @@ def test_a_live_run_learns_a_new_class_keeps_it_and_can_go_back(site, old, cli):
     retrainer.close()
 
 
+def test_the_running_engine_takes_the_new_model_without_a_restart(site, old, tmp_path, monkeypatch):
+    store, settings, archive = site
+    monkeypatch.setattr(live, "_CHORES_EVERY_S", 0.0)
+    relabel(store, TRUCKS)
+    (later,) = event("truck", 200, amplitude=300.0)
+    stop, deadline = threading.Event(), time.monotonic() + 300
+
+    class Late(ListFeed):
+        """Silent until the retraining is done, and for one round more."""
+
+        rounds = 0
+
+        def poll(self, timeout_s):
+            self.rounds += retraining.last_outcome(store) is not None or time.monotonic() > deadline
+            return super().poll(timeout_s) if self.rounds > 2 else []
+
+    feed = Late([Packet(later.window.seed_id, later.window.start, 50.0, later.window.samples[0])])
+    running = settings.model_copy(update={"state_dir": str(tmp_path / "state")})
+    live.run_live(Setup(running), Host(feed, archive), stop)
+    used = {seen.verdict.model_id for seen in store.station_events()}
+    assert used == {Model.load(retraining.last_outcome(store).path).id} != {old.id}
+
+
 def test_a_folder_is_retrained_on_request(site, cli, tmp_path):
     store, *_ = site
     assert "no event has a reviewed class" in cli("model", "retrain", tmp_path / "state").err
@@ -118,7 +144,7 @@ def test_a_source_that_is_away_loses_no_review(site, caplog):
 
     relabel(store, TRUCKS[:1])
     assert Lessons(store, Cutter(Away())).collect() == {} and "the server is away" in caplog.text
-    assert Lessons(store, Cutter(archive)).collect() == {"e100": "truck"}
+    assert Lessons(store, Cutter(Away()), Cutter(archive)).collect() == {"e100": "truck"}
 
 
 def test_a_damaged_retrained_model_or_a_new_setting_gives_way(site, old, tmp_path):

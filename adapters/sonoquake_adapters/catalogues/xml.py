@@ -65,7 +65,7 @@ class _Document:
     def event(self, element: Any) -> Event | None:
         """None for an event with neither an origin nor a pick, since it has no time."""
         origins = self._origins(element)
-        arrivals = next((found for origin in origins if (found := origin.findall("{*}arrival"))), [])
+        arrivals: list[Any] = next((found for origin in origins if (found := origin.findall("{*}arrival"))), [])
         used = [(self._by_id.get(_text(arrival, "pickID")), _text(arrival, "phase")) for arrival in arrivals]
         listed = used or [(pick, "") for pick in element.iterfind("{*}pick")]
         picks = tuple(_pick(pick, phase) for pick, phase in listed if pick is not None)

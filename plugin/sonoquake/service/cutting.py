@@ -41,12 +41,14 @@ class Cutter:
     most_stations: int = 8
 
     def examples(self, event: Event, label: str) -> list[Example]:
-        """At the P picks; without any, round the predicted or the event's time. Raises OSError if the source is away."""
+        """At the P picks, or else round the predicted or the event's time. Raises OSError if the source is away."""
         picks, examples = first_p_picks(event), []
         found = (self._at(pick.seed_id, pick.time, pick.time) for pick in picks) if picks else self._unpicked(event)
         for window, onset in filter(None, found):
             place = self._place(event.origin, window) if event.origin else None
-            examples.append(Example(event.id, label, window, onset, place, event.magnitude and event.magnitude.value))
+            examples.append(
+                Example(event.id, label, window, onset, place, event.magnitude.value if event.magnitude else None)
+            )
             if len(examples) == self.most_stations:
                 break
         return examples

@@ -23,6 +23,7 @@ from sonoquake_schemas.waveforms import Example
 _CODA_S = 180.0  # no noise is cut so soon after an event
 _NOISE_TRIES = 12  # windows before each event
 _NAMED = 5
+_MOST_FAILURES = 5  # in a row; then the source counts as gone, and what was cut is kept
 
 
 @dataclass
@@ -56,29 +57,38 @@ def harvest(
 ) -> Harvest:
     """Write `labels.csv` and `waveforms/`. There are up to `noise` windows of noise, or as many as a class has."""
     result, rows, strengths, taken = Harvest(folder / "labels.csv"), [], [], set()
+    failures, fault = 0, ""
     for index, entry in enumerate(entries):
         event = entry.event
         if event.id in taken:
             event = replace(event, id=f"{event.id}-{digest(event.time, index, length=4)}")
         cause = entry.cause or ("no class is given" if entry.label in ("", UNKNOWN) else "")
-        examples = [] if cause else cutter.examples(event, entry.label)
+        examples: list[Example] = []
+        if not cause and failures < _MOST_FAILURES:
+            try:
+                examples, failures = cutter.examples(event, entry.label), 0
+            except OSError as error:
+                failures, fault = failures + 1, str(error).rstrip(".")
         if examples:
             taken.add(event.id)
             rows += write_records(folder, examples)
             strengths.append(max(signal_strength(example.window, example.onset) for example in examples))
             result.classes[entry.label] += 1
         else:
-            result.left_out[cause or "there are no waveforms"].append(event.id)
+            result.left_out[cause or (fault if failures else "there are no waveforms")].append(event.id)
         progress(0.8 * (index + 1) / len(entries))
     if not rows:
         raise InputError(f"no event became an example: {'; '.join(result.left_out) or 'there are no events'}.")
     if noise is None:
         noise = max(round(result.classes.total() / len(result.classes)) - result.classes[NOISE], 0)
     windows = _noise(cutter, rows, sorted(entry.event.time for entry in entries), noise, float(np.median(strengths)))
-    for found, examples in enumerate(windows, 1):
-        rows += write_records(folder, examples)
-        result.classes[NOISE] += 1
-        progress(0.8 + 0.2 * found / noise)
+    try:
+        for found, examples in enumerate(windows, 1):
+            rows += write_records(folder, examples)
+            result.classes[NOISE] += 1
+            progress(0.8 + 0.2 * found / noise)
+    except OSError as error:
+        result.left_out[str(error).rstrip(".")].append("the rest of the noise")
     write_labels(result.table, rows)
     return result
 
@@ -95,7 +105,8 @@ def _noise(
         by_event[row.event_id].append(row)
     anchors = list(by_event.values())
     order = np.random.default_rng(0).permutation(len(anchors))
-    length_s, used = cutter.before_s + cutter.after_s, set()
+    length_s = cutter.before_s + cutter.after_s
+    used: set[float] = set()
     for back, index in ((back, index) for back in range(1, _NOISE_TRIES + 1) for index in order):
         if len(used) >= count:
             return

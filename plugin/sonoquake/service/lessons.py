@@ -11,6 +11,7 @@ from sonoquake.service.cutting import Cutter
 from sonoquake_adapters.store import Store
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import NOISE, UNKNOWN
+from sonoquake_schemas.waveforms import Example
 
 log = logging.getLogger(__name__)
 
@@ -34,10 +35,10 @@ def reviewed_labels(store: Store) -> dict[str, str]:
 
 
 class Lessons:
-    """Keeps the store's examples in step with its reviews."""
+    """Keeps the store's examples in step with its reviews. The first of the `cutters` that has an event cuts it."""
 
-    def __init__(self, store: Store, cutter: Cutter | None) -> None:
-        self._store, self._cutter = store, cutter
+    def __init__(self, store: Store, *cutters: Cutter) -> None:
+        self._store, self._cutters = store, cutters
         self._retry_at: dict[str, float] = {}
         self.lacking: list[str] = []
         """Reviewed events whose waveforms could not be had."""
@@ -64,13 +65,15 @@ class Lessons:
         return self._store.example_labels()
 
     def _cut(self, event_id: str, label: str) -> bool:
-        if self._cutter is None or time.monotonic() < self._retry_at.get(event_id, 0.0):
+        if time.monotonic() < self._retry_at.get(event_id, 0.0):
             return False
         event, cause = self._store.event(event_id), "there are no waveforms of it"
-        try:
-            examples = self._cutter.examples(event, label) if event else []
-        except (InputError, OSError) as error:
-            examples, cause = [], str(error).rstrip(".")
+        examples: list[Example] = []
+        for cutter in self._cutters:
+            try:
+                examples = examples or (cutter.examples(event, label) if event else [])
+            except (InputError, OSError) as error:
+                cause = str(error).rstrip(".")
         if not examples:
             if event_id not in self._retry_at:
                 log.warning("The review of %s cannot be learned yet: %s.", event_id, cause)

@@ -21,6 +21,7 @@ from sonoquake.service.kept import kept_setup, waveforms_of
 from sonoquake.service.lessons import Lessons
 from sonoquake.service.setup import kept_settings
 from sonoquake.service.shelf import Shelf
+from sonoquake_adapters.event_archive import FOLDER, EventArchive
 from sonoquake_adapters.examples import load_examples
 from sonoquake_adapters.ports import Fetch, Setup
 from sonoquake_adapters.store import Store
@@ -53,7 +54,8 @@ class Retrainer:
         self._shelf = Shelf(store, setup.settings)
         self._history = self._shelf.history()
         self.model = self._shelf.current()
-        self._lessons = Lessons(store, fetch and _cutter(fetch, setup, self.model))
+        sources = filter(None, (fetch, EventArchive(Path(store.path).parent / FOLDER)))
+        self._lessons = Lessons(store, *(_cutter(source, setup, self.model) for source in sources))
         self._closed = threading.Event()
         self._worker: threading.Thread | None = None
         self._reviews, self._looked_at = -1, time.monotonic()
@@ -102,7 +104,7 @@ def retrain(folder: str | Path, fetch: Fetch | None = None) -> Outcome:
         setup = kept_setup(store)
         model = Shelf(store, setup.settings).current()
         fetch = fetch or waveforms_of(store)
-        lessons = Lessons(store, fetch and _cutter(fetch, setup, model))
+        lessons = Lessons(store, _cutter(fetch, setup, model))
         if not lessons.collect():
             cause = (
                 "the waveforms of its reviewed events cannot be had"

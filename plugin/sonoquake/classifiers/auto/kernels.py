@@ -173,7 +173,7 @@ class Kernels:
             similar = np.exp(-self.distances(view, standard[part])) * roots
             left += similar.T @ similar
             right += similar.T @ (targets[part] * roots)
-        return np.linalg.solve(left, right)
+        return np.linalg.solve(left, right).astype(np.float64)
 
     def _nearness(self, distances: NDArray[Any]) -> Table:
         """The log of the mean distance to each class's two nearest centres. A class without any is far away."""
@@ -189,7 +189,7 @@ class Kernels:
         """How near other events of its class lie to a centre: halfway between the class's value and that of all."""
         classes = self.coefficients.shape[2]
         usual = np.tile([*[np.log(0.5)] * classes, 0.5], (len(self.views), 1))
-        for view in np.flatnonzero(np.isin(self.views, _JUDGES_OF_NOVELTY)):
+        for view in np.flatnonzero(np.isin(self.views, _JUDGES_OF_NOVELTY)).tolist():
             distances = self.distances(view, self.centres.astype(np.float64))
             distances[events[:, None] == events] = np.inf
             own = self._nearness(distances)[np.arange(len(events)), self.owners]
