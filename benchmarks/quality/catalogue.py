@@ -67,3 +67,5 @@ def measure() -> Iterator[Figure]:
     yield Figure(f"picks-nz-alpine: share of the {found['reference']} events located", f"{found['recall']:.2f}")
     yield Figure("picks-nz-alpine: median error of the epicentre, km", f"{found['median_epicentre_km']:.2f}")
     yield from distant_events()
+    records = len(list((DATA / "montserrat" / "waveforms").iterdir()))
+    yield Figure(f"montserrat, without positions: events in {records} records", str(len(scanned("montserrat")[1])))

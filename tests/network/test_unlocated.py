@@ -108,3 +108,20 @@ def test_there_is_no_place_without_orientation_for_a_teleseism_or_on_request():
         oriented.results([p, s], never),
     ]
     assert [[event.origin for event in results.events] for results in runs] == [[None]] * 3
+
+
+def test_a_station_without_a_position_adds_no_events_to_a_located_network():
+    world = World()
+    picks = [*world.quake(0, 3, -4, 9), pick(NAME, "P", T0 + 300)]
+    world.stations = Stations(world.channels[2:])
+    assert [event.scope for event in world.results(picks).events] == ["local"]
+
+
+@pytest.mark.parametrize("placed", [False, True])
+def test_a_rockfall_that_rises_out_of_the_noise_slowly_is_one_event(placed):
+    world = World([(east / 8, north / 8) for east, north in RING_KM[:6]])
+    world.stations = world.stations if placed else Stations()
+    onsets = zip(world.names, (0, 2.5, 4, 7, 11, 16), strict=True)
+    picks = [pick(name, "P", T0 + delay_s, confidence=0.15, snr=3.0) for name, delay_s in onsets]
+    (event,) = world.results(picks, seen=lambda one: {"duration_s": 30.0, "snr": 40.0}).events
+    assert (event.scope, len(event.picks)) == ("coincidence", 6)

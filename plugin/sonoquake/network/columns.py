@@ -18,6 +18,8 @@ SOURCE_COLUMNS = 6
 
 # The limits of a search. SPACING is that of the stations there. A phase is overdue LAG after its predicted time.
 REACH, TOP, BOTTOM, USUAL_DEPTH, SPACING, SITE_ERROR, MODEL_ERROR, LAG = range(8)
+FEW_STATIONS = LAG + 2
+"""Added to a score, since few stations offer chance few combinations."""
 
 S_ERROR = 2.0
 """How much less certain an S time is than a P time."""

@@ -15,6 +15,8 @@ _SAME_EVENT_S = 10.0  # a later onset this soon is another phase, unless the S h
 _LONG_S = 25.0  # an event this long has probably outlasted its window
 _NEW_IN_CODA_SNR = 8.0
 _LARGER = 4.0
+_SURE = 0.7
+_QUIET_S, _EMERGENT_RARITY = 90.0, 5.0
 _LATEST_SHEAR_S = 40.0
 _CLEAR_CONFIDENCE, _CLEAR_SNR, _CLEAR_S = 0.5, 5.0, 3.0
 
@@ -32,12 +34,16 @@ class Onset:
     after: Onset | None = None
 
     @property
+    def lasts(self) -> bool:
+        """A signal follows, however unsure the picker was of its onset."""
+        return self.seen.snr >= _CLEAR_SNR and self.seen.duration_s >= _CLEAR_S
+
+    @property
     def is_clear(self) -> bool:
         """Whether it is enough for an event on one station's word."""
         seen = self.seen
-        lasting = seen.snr >= _CLEAR_SNR and seen.duration_s >= _CLEAR_S
         recognised = is_match(seen) or (seen.verdict is not None and seen.verdict.label != UNKNOWN)
-        return self.pick.confidence >= _CLEAR_CONFIDENCE or lasting or recognised
+        return self.pick.confidence >= _CLEAR_CONFIDENCE or self.lasts or recognised
 
 
 class Onsets:
@@ -59,6 +65,8 @@ class Onsets:
         _, pick, rarity = self._p_picks.pop(seen.id)
         onset = Onset(pick, seen, station_of(pick.seed_id), rarity)
         last = self._last.get(onset.station)
+        if onset.lasts and not (last and 0 <= pick.time - last.pick.time < _QUIET_S):
+            onset.rarity = max(rarity, _EMERGENT_RARITY)
         if last and last.pick.time <= pick.time:
             if self._is_part_of(last, onset):
                 if last.is_clear or not onset.is_clear:
@@ -84,7 +92,7 @@ class Onsets:
         if delay_s >= max(lasts_s + 2, _SAME_EVENT_S / 2) or (is_match(onset.seen) and delay_s > 1):
             return False
         shear = self.s_pick(last, pick.time - 0.5)
-        if delay_s < _SAME_EVENT_S and (shear is None or shear.confidence < _CLEAR_CONFIDENCE):
+        if delay_s < _SAME_EVENT_S and (shear is None or min(shear.confidence, last.pick.confidence) < _SURE):
             return True
         sharp = (pick.snr or 0) >= _NEW_IN_CODA_SNR and pick.confidence >= _CLEAR_CONFIDENCE
         return not sharp and onset.seen.peak_amplitude < _LARGER * last.seen.peak_amplitude

@@ -20,16 +20,16 @@ from sonoquake_schemas.records import Pick
 class RarityParameters:
     """A station's rate of picks is a quiet rate plus a share for each recent pick, which fades as in Omori's law."""
 
-    quiet_per_s: float = 1 / 200
+    quiet_per_s: float = 1 / 140
     swarm_per_s: float = 0.1
     memory_s: float = 90.0
-    offspring: float = 0.1
+    offspring: float = 0.115
     onset_s: float = 2.0
-    usual_snr: float = 10.0
+    usual_snr: float = 4.0
     size_margin: float = 2.0
-    size_power: float = 0.7
+    size_power: float = 0.8
     """Large picks are rarer: a pick more than `size_margin` times smaller counts for less, by this power."""
-    s_after_p: float = 0.3
+    s_after_p: float = 0.25
     """Any P is likely to be followed by an S, so an S that fits says less than a P that does."""
     doubt: float = 1.5
     """The power of the picker's confidence in a pick's likelihood ratio."""

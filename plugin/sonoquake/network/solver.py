@@ -22,6 +22,7 @@ _WAVE_BONUS = 1.0  # a plane wave has one unknown less than a source
 _WAVE_SPAN_S = 200.0
 _LEAST_APERTURE_KM = 8.0  # a smaller network cannot measure a slowness from picks
 _GLITCH_S = 0.025
+_STEEP = 0.08  # stations on such a slope may have a summit above them
 
 
 @dataclass(slots=True)
@@ -61,11 +62,12 @@ def limits_for(settings: NetworkSettings, distances_km: Sequence[float], sensor_
     """The limits of a search among stations at these sorted distances from the first of them."""
     width = max(distances_km[-1], 0.1)
     spacing = max(distances_km[min(3, len(distances_km) - 1)], width / 4)
-    top = min(*sensor_depths_km, 0.0)
+    relief = max(sensor_depths_km) - min(sensor_depths_km)
+    top = min(min(sensor_depths_km) - (relief / 2 if relief > _STEEP * width else 0.0), 0.0)
     bottom = settings.max_depth_km or min(max(width, 30.0), 300.0)
     errors = settings.time_error_s, settings.velocity_error
     usual = min(top + max(width / 2, 1.0), 8.0, bottom)
-    return np.array([settings.max_distance_km, top, bottom, usual, spacing, *errors, *_LAG_S])
+    return np.array([settings.max_distance_km, top, bottom, usual, spacing, *errors, *_LAG_S, _few(len(distances_km))])
 
 
 class Solver:
@@ -90,10 +92,10 @@ class Solver:
         home, alive = int(picks[anchor, c.SITE]), sites.alive(time)
         order, distances = sites.neighbours(home)
         reach, least = self._settings.max_distance_km, self.least
-        hope = least if busy else self._settings.min_score
         near, rows, heard, most = nearby(
             picks, _usable(picks, owners), anchor, order, distances, alive, self._slowness, reach
         )
+        hope = (least if busy else self._settings.min_score) - _few(len(near))
         if heard < self._settings.min_stations or len(rows) < self._settings.min_picks or most < hope:
             return None
         table, place = sites.table[near], sites.places[home]
@@ -138,7 +140,9 @@ class Solver:
         chosen, _, score = refine(
             source, picks, _usable(picks, owners), sites, alive, travel.layers, travel.table, limits, now, widen
         )
-        return self._checked(Solution(source, limits, chosen.copy(), score), self._settings.min_stations)
+        return self._checked(
+            Solution(source, limits, chosen.copy(), score + limits[c.FEW_STATIONS]), self._settings.min_stations
+        )
 
     def _wave(self, source: Array, limits: Array, owners: Sequence[int], now: float) -> Solution | None:
         time = source[c.ORIGIN_TIME]
@@ -151,6 +155,10 @@ class Solver:
     def _checked(self, solution: Solution, stations: int) -> Solution | None:
         enough = len(solution.picks) >= self._settings.min_picks and solution.stations >= stations
         return solution if enough and solution.score >= self.least else None
+
+
+def _few(stations: int) -> float:
+    return 2 * math.log(10 / min(max(stations, 4), 10))
 
 
 def _usable(picks: Array, owners: Sequence[int]) -> Flags:

@@ -19,6 +19,7 @@ from sonoquake_schemas.records import Change, Event, Magnitude, Origin, Pick, St
 
 _NEIGHBOURS = 8
 _STATIONS_TO_LOCATE = 4
+_SMALL_NETWORK = 20  # without positions, so few stations are taken to be neighbours
 _SURPRISE_PER_STATIONS = 2.5  # where one station makes no event, a coincidence needs odds of stations to this power
 _SURPRISE_OF_S = 1.5
 _GLITCH_S = 0.011
@@ -39,7 +40,7 @@ class Unlocated:
         self.onsets = Onsets()
         self._fresh: list[tuple[float, str, Onset]] = []
         self._waiting: deque[tuple[float, Onset]] = deque()
-        self._coincidences: deque[_Group] = deque()
+        self._recent: deque[_Group] = deque()
         self._groups: dict[str, _Group] = {}
 
     def next_due(self) -> float:
@@ -72,8 +73,8 @@ class Unlocated:
         waiting = {onset.pick.id for _, onset in self._waiting}
         self._fresh = [entry for entry in self._fresh if entry[1] in waiting]
         self._groups = {key: group for key, group in self._groups.items() if group.made_at >= before}
-        while self._coincidences and self._coincidences[0].made_at < before:
-            self._coincidences.popleft()
+        while self._recent and self._recent[0].made_at < before:
+            self._recent.popleft()
 
     def _is_free(self, onset: Onset) -> bool:
         return not onset.used and not (onset.after and onset.after.used) and not self._is_located(onset.pick.id)
@@ -82,32 +83,53 @@ class Unlocated:
         """The event that an onset founds or joins, if any."""
         time, spread_s, mode = seed.pick.time, self._settings.coincidence_s, self._settings.station_events
         near, working = self._neighbours(seed)
-        if group := self._joined(seed, near):
-            return self._holding(group, [seed])
+        if near is None and mode != "always" and not is_match(seed.seen) and self._others_locate(time):
+            return None
         members = {seed.station: seed}
         for index in range(bisect_left(self._fresh, (time - 1,)), bisect_left(self._fresh, (time + spread_s,))):
             onset = self._fresh[index][2]
             if (near is None or onset.station in near) and onset.station not in members and self._is_free(onset):
                 members[onset.station] = onset
         onsets = sorted(members.values(), key=lambda onset: (onset.pick.time, onset.pick.id))
+        if (near is not None or working <= _SMALL_NETWORK) and (going := self._going_on(seed, near, onsets)):
+            stations = {onset.station for onset in going.onsets}
+            for onset in onsets:
+                onset.used = True
+            joining = [onset for onset in onsets if onset.station not in stations]
+            return self._holding(going, joining) if joining else None
         lone = mode == "always" or (mode == "auto" and (near is None or working < _STATIONS_TO_LOCATE))
         least = (1.0 if lone else _SURPRISE_PER_STATIONS) * math.log(working)
+        if len(onsets) < self._settings.coincidence_stations or self._surprise(onsets, working) < least:
+            if not ((lone and seed.is_clear) or is_match(seed.seen)):
+                return None
+            onsets = [seed]
         group = _Group([], self._context.now)
-        if len(onsets) >= self._settings.coincidence_stations and self._surprise(onsets, working) >= least:
-            self._coincidences.append(group)
-            return self._holding(group, onsets)
-        return self._holding(group, [seed]) if (lone and seed.is_clear) or is_match(seed.seen) else None
+        if near is None or len(near) > 1:
+            self._recent.append(group)
+        return self._holding(group, onsets)
 
-    def _joined(self, seed: Onset, near: set[str] | None) -> _Group | None:
-        """The coincidence that has begun on other stations nearby, and which this onset continues."""
-        for group in reversed(self._coincidences):
-            if group.made_at < seed.pick.time:
+    def _others_locate(self, time: float) -> bool:
+        """Then a station that lacks a position would only repeat their events, and add its noise."""
+        return int(self._context.sites.alive(min(time + 10, self._context.now)).sum()) >= _STATIONS_TO_LOCATE
+
+    def _going_on(self, seed: Onset, near: set[str] | None, onsets: Sequence[Onset]) -> _Group | None:
+        """The event that still lasts on stations nearby, and which these onsets continue.
+
+        An emergent signal rises out of the noise of different stations many seconds apart. Onsets that mostly repeat
+        an event's stations are a new event.
+        """
+        time, spread_s = seed.pick.time, self._settings.coincidence_s
+        for group in reversed(self._recent):
+            if group.made_at < time:
                 break
-            first, last = group.onsets[0].pick.time, max(onset.pick.time for onset in group.onsets)
-            if group.event and first - 2 <= seed.pick.time <= max(first + self._settings.coincidence_s, last + 2):
-                stations = {onset.station for onset in group.onsets}
-                if seed.station not in stations and (near is None or near & stations):
-                    return group
+            if not group.event or not -2 <= time - group.onsets[0].pick.time <= 2.5 * spread_s:
+                continue
+            stations = {onset.station for onset in group.onsets}
+            lasts = any(time < onset.pick.time + max(onset.seen.duration_s, 2.0) for onset in group.onsets)
+            repeats = sum(onset.station in stations for onset in onsets)
+            stray = len(onsets) == 1 and len(stations) > 2 and not is_match(seed.seen)
+            if lasts and (near is None or near & stations) and (2 * repeats < len(onsets) or stray):
+                return group
         return None
 
     def _holding(self, group: _Group, onsets: Sequence[Onset]) -> _Group:
