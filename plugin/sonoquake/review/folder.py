@@ -43,10 +43,11 @@ class Folder:
         self.setup = kept_setup(self.store)
         self._source, self._offline = source, offline
         self._model: tuple[Any, Model | None] | None = None
+        self._tallied: tuple[int, list[str], int] = -1, [], 0
         self._channels: tuple[float, list[str]] = 0.0, []
         self._indexing, self._loading = threading.Lock(), threading.Lock()
 
-    def source(self) -> Fetch | None:
+    def source(self) -> Fetch:
         with self._indexing:
             self._source = self._source or waveforms_of(self.store, self._offline)
             return self._source
@@ -71,9 +72,19 @@ class Folder:
     def classes(self) -> list[str]:
         """The model's, then those that people have added. A class keeps its place, and so its key and its colour."""
         model = self.model()
-        present = [*(model.classes if model else ()), *self.store.labels()]
+        present = [*(model.classes if model else ()), *self._tally()[1]]
         kept = [label for label in self.store.get(_ORDER, []) if label in present]
         return [label for label in dict.fromkeys([*kept, *present]) if label != UNKNOWN]
+
+    def waiting(self) -> int:
+        """How many events nobody has reviewed."""
+        return self._tally()[2]
+
+    def _tally(self) -> tuple[int, list[str], int]:
+        """Counting reads every event, so it is done only when one has changed."""
+        if (revision := self.store.revision()) != self._tallied[0]:
+            self._tallied = revision, self.store.labels(), self.store.count(filters={"statuses": ("automatic",)})
+        return self._tallied
 
     def keep_order(self, classes: list[str]) -> None:
         self.store.put(_ORDER, list(dict.fromkeys(classes)))

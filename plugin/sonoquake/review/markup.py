@@ -52,7 +52,7 @@ def _attribute(value: Any) -> str:
 
 def table(heads: Iterable[Any], rows: Iterable[Iterable[Any]], **attributes: Any) -> Markup:
     head = tag("thead", tag("tr", [tag("th", text) for text in heads]))
-    body = "\n".join("<tr><td>" + "<td>".join(joined([cell]) for cell in row) for row in rows)
+    body = "\n".join(f"<tr><td>{'</td><td>'.join(joined([cell]) for cell in row)}</td></tr>" for row in rows)
     return tag("table", head, tag("tbody", Markup(body)), **attributes)
 
 

@@ -40,9 +40,9 @@ def signal_span(event: Event, stations: int | None = None) -> tuple[float, float
     return min(times) - 0.15 * length_s, min(times) + length_s
 
 
-def fetch_or_nothing(source: Fetch | None, patterns: Sequence[str], start: float, end: float) -> list[Packet]:
+def fetch_or_nothing(source: Fetch, patterns: Sequence[str], start: float, end: float) -> list[Packet]:
     try:
-        return source.fetch(patterns, start, end) if source and patterns else []
+        return source.fetch(patterns, start, end) if patterns else []
     except (InputError, OSError) as error:
         log.warning("There are no waveforms to show: %s", error)
         return []

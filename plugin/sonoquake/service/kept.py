@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from sonoquake.service.setup import kept_settings, setup_of
@@ -20,6 +21,7 @@ from sonoquake_schemas.waveforms import Packet
 log = logging.getLogger(__name__)
 
 _KEY = "geometry"
+_LONG_S = 900.0
 
 
 def keep_geometry(store: Store, setup: Setup) -> None:
@@ -41,25 +43,36 @@ def kept_setup(store: Store) -> Setup:
     return Setup(settings, Stations(channels), tuple(Layer(*values) for values in kept["layers"]))
 
 
-def waveforms_of(store: Store, offline: bool = False) -> Fetch | None:
-    """The files that the run read, then its archive of events, then its server unless `offline`."""
-    names, archive = store.get("source", []), Path(store.path).parent / FOLDER
-    sources: list[Fetch] = [EventArchive(archive)] if archive.is_dir() else []
+def waveforms_of(store: Store, offline: bool = False) -> Fetch:
+    """The files that the run read, its archive of events, and its server unless `offline`."""
+    names, archive = store.get("source", []), EventArchive(Path(store.path).parent / FOLDER)
     try:
         if names and "://" not in names[0]:
-            sources.insert(0, open_fetch(names[0]) if len(names) == 1 else Archive(names))
-        elif names and not offline:
-            sources.append(open_fetch(names[0]))
+            return _Sources(archive, files=open_fetch(names[0]) if len(names) == 1 else Archive(names))
+        if names and not offline:
+            return _Sources(archive, server=open_fetch(names[0]))
     except InputError as error:
         log.warning("The waveforms that the run read cannot be had: %s", error)
-    return _FirstOf(sources) if sources else None
+    return archive
 
 
-class _FirstOf:
-    """The first source that has any of what is asked."""
+@dataclass(frozen=True)
+class _Sources:
+    """The first that has any of what is asked. The archive spares the server, but holds no long stretches."""
 
-    def __init__(self, sources: Sequence[Fetch]) -> None:
-        self._sources = sources
+    archive: Fetch
+    files: Fetch | None = None
+    server: Fetch | None = None
 
     def fetch(self, patterns: Sequence[str], start: float, end: float) -> list[Packet]:
-        return next(filter(None, (source.fetch(patterns, start, end) for source in self._sources)), [])
+        others = (self.archive, self.server) if end - start < _LONG_S else (self.server, self.archive)
+        fault = None
+        for source in filter(None, (self.files, *others)):
+            try:
+                if packets := source.fetch(patterns, start, end):
+                    return packets
+            except OSError as error:
+                fault = error
+        if fault:
+            raise fault
+        return []

@@ -34,7 +34,7 @@ class Mark:
 def helicorder(
     packets: Sequence[Packet], marks: Sequence[Mark], colours: Colours, start: float, end: float, gain: float = 1.0
 ) -> Markup:
-    """Above 1 Hz. Amplitudes are linear up to a few times the noise and logarithmic beyond, so a swarm stays legible."""
+    """Above 1 Hz. Amplitudes are linear up to five times the noise and logarithmic beyond, so swarms stay legible."""
     line_s = next((s for s in _LINES_S if s * _MOST_LINES >= end - start), _LINES_S[-1])
     start = math.floor(start / line_s + 0.01) * line_s
     lines = max(math.ceil((end - start) / line_s - 0.01), 1)

@@ -62,7 +62,7 @@ def sonogram_and_pattern(window: Window, onset: float, model: Model | None, leng
 
 def _picture(levels: NDArray[Any], grid: Grid, brightest: float) -> Markup:
     bands, columns = levels.shape
-    x = Scale((-LEAD - 0.5) * grid.hop_s, (columns - LEAD - 0.5) * grid.hop_s, 28, _WIDTH - 8)
+    x = Scale((-LEAD - 0.5) * grid.hop_s, (columns - LEAD - 0.5) * grid.hop_s, 28, _WIDTH - 14)
     y = Scale(0, bands, _HEIGHT - 20, 14)
     ticks_hz = [hz for hz in _TICKS_HZ if grid.edges_hz[0] <= hz <= grid.edges_hz[-1]]
     parts = [
@@ -76,7 +76,7 @@ def _picture(levels: NDArray[Any], grid: Grid, brightest: float) -> Markup:
 
 def state_path(window: Window, onset: float, path: Sequence[Sequence[float]], label: str, colour: str) -> Markup:
     """`path` lists each time at which the state changes, and the new state; 0 is noise."""
-    x = Scale(path[0][0] - onset, path[-1][0] - onset, 38, _WIDTH - 8)
+    x = Scale(path[0][0] - onset, path[-1][0] - onset, 38, _WIDTH - 14)
     y = Scale(-0.3, max(max(state for _, state in path), 1) + 0.3, _HEIGHT - 20, 8)
     parts: list[Any] = x_axis(x, y, [(tick, f"{tick:g} s") for tick in x.ticks(5)])
     parts += y_axis(x, y, [(0, "noise"), *plain(y.ticks(6, 1)[1:])], grid=False)

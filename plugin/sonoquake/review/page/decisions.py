@@ -39,7 +39,7 @@ def decide(folder: Folder, event_ids: Sequence[str], action: Action, label: str,
         for event_id in event_ids:
             if action == "undo" and not store.reviews(event_id, standing=True):
                 raise InputError("There is nothing to undo.")
-            review = Review(event_id, action, author, time.time(), label if action == "relabel" else "")
+            review = Review(event_id, action, author, time.time(), label if action in ("confirm", "relabel") else "")
             store.add_review(review, folder.setup.settings)
         if action == "relabel":
             folder.keep_order([*classes, label])

@@ -66,8 +66,8 @@ def _records(folder: Folder, event: Event) -> list[Example]:
     model, source = folder.model(), folder.source()
     before_s, after_s = (model.before_s + 1, model.after_s + 1) if model else (0.0, 0.0)
     try:
-        cutter = source and Cutter(source, folder.setup.stations, (), max(before_s, 20.0), max(after_s, 120.0))
-        return (cutter and cutter.examples(event, "")) or folder.store.examples(event.id)
+        cutter = Cutter(source, folder.setup.stations, (), max(before_s, 20.0), max(after_s, 120.0))
+        return cutter.examples(event, "") or folder.store.examples(event.id)
     except (InputError, OSError) as error:
         log.warning("There are no waveforms to show: %s", error)
         return []

@@ -21,9 +21,16 @@ _WORST_FIRST = ("lost", "dead", "sick", "clipped", "ok")
 _LONGEST_EPISODE_S = 30 * 86400.0
 
 
+def is_replay(store: Store) -> bool:
+    """Whether the data came from files, so that the wall clock says nothing about it."""
+    return any("://" not in name for name in store.get("source", []))
+
+
 def stations(store: Store, seed_id: str, end: float | None, span_s: float) -> dict[str, Any]:
     """The `span_s` up to the last measurement before `end`. A large network's table covers only the last part."""
     live, last = health(store).get("channels", {}), store.last_notice_time(NOISE, end)
+    if is_replay(store):
+        live = {seed_id: state | {"latency_s": None} for seed_id, state in live.items()}
     if last is None:
         return {"rows": _rows({}, live, 0.0, 0.0), "plots": "", "seed_id": ""}
     end = last + SLOT_S
@@ -66,7 +73,7 @@ def _rows(
             worst = min(own, key=lambda name: _WORST_FIRST.index(own[name]["state"]))
             if own[worst]["state"] != "ok" or row["state"] == "sick":
                 row |= {"state": own[worst]["state"], "channel": worst}
-            row["latency_s"] = max(state["latency_s"] or 0.0 for state in own.values())
+            row["latency_s"] = max((one["latency_s"] for one in own.values() if one["latency_s"]), default=None)
         rows.append(row)
     return sorted(rows, key=lambda row: (_WORST_FIRST.index(row["state"]), row["seed_id"]))
 

@@ -17,7 +17,7 @@ from sonoquake.review.page import events, families
 from sonoquake.review.page.asking import Asked
 from sonoquake.review.page.decisions import Retraining, existing
 from sonoquake.review.page.reasons import reasons
-from sonoquake.review.page.stations import stations
+from sonoquake.review.page.stations import is_replay, stations
 from sonoquake.service.health import active_alerts, health, metrics
 from sonoquake_adapters.store import EventFilter
 from sonoquake_schemas.errors import InputError
@@ -42,7 +42,7 @@ def listing(folder: Folder, retraining: Retraining, author: str) -> Blueprint:
             "name": folder.path.resolve().name,
             "author": author,
             "revision": store.revision(),
-            "waiting": store.count(filters=EventFilter(statuses=("automatic",))),
+            "waiting": folder.waiting(),
             "classes": folder.classes(),
             "colours": list(colours.items()),
             "bands": list(events.BANDS_HZ),
@@ -51,6 +51,7 @@ def listing(folder: Folder, retraining: Retraining, author: str) -> Blueprint:
             "alerts": [_notice(alert) for alert in active_alerts(store)],
             "families": [_notice(one) for one in store.notices("new-family")[-3:] if is_unnamed(one)],
             "silent_s": time.time() - live["time"] if live else None,
+            "replay": is_replay(store),
             "lag_s": live.get("lag_s"),
             "ailing": sum(channel["state"] != "ok" for channel in live.get("channels", {}).values()),
         }

@@ -9,6 +9,9 @@ export const news = new EventTarget();
 export const tell = (name, detail) => news.dispatchEvent(new CustomEvent(name, { detail }));
 export const on = (name, listener) => news.addEventListener(name, (event) => listener(event.detail));
 
+const SILENT_S = 120;
+export const isLive = () => state.silent_s !== null && state.silent_s < SILENT_S;
+
 export class Refusal extends Error {}
 
 async function request(path, options = {}) {

@@ -1,13 +1,17 @@
 // The chosen event: its numbers, the keys that decide on it, its traces and the model's reasons.
 
-import { $, chip, clock, eventLink, fixed, loader, make, on, setOptions, setPlots, state } from "./common.js";
+import { $, chip, clock, eventLink, fixed, isLive, loader, make, on, setOptions, setPlots, state } from "./common.js";
 import { decide, setPick, undo } from "./decisions.js";
 import { advance, choose, chosenId } from "./list.js";
 import { Traces } from "./traces.js";
 
+const RETRY_MS = 10000;
+const RECENT_S = 900;
+
 let shown = null;
 let channel = "";
 let model;
+let incomplete = false;
 
 export const traces = new Traces($("#traces canvas"), $("#pointer"), {
   async pick(seedId, phase, time) {
@@ -27,13 +31,15 @@ const loadEvent = loader("event", (event) => {
   draw();
   traces.setEvent(event);
   const picksOf = (one) => JSON.stringify(one.picks.map((pick) => pick.time));
-  if (before?.id === event.id && (picksOf(before) !== picksOf(event) || !traces.rows.length)) loadPlots(false);
+  if (before?.id === event.id && picksOf(before) !== picksOf(event)) loadPlots(false);
 }, $("#heading"));
 
 const loadTraces = loader("traces", (answer, { id }) => {
   const missing = !answer.rows.length;
   $("#traces canvas").hidden = $("#tools").hidden = missing;
-  const words = "The waveforms of this event are not at hand. If they are elsewhere, start the page with --waveforms.";
+  const soon = isLive() ? " A new event's waveforms reach the archive within a few minutes." : "";
+  const words = `There are no waveforms of this event.${soon} To read them elsewhere, start the page with --waveforms.`;
+  incomplete = answer.rows.every((row) => row.start + row.samples.length / row.rate_hz < answer.reach[1] - 1);
   Object.assign($("#traces .empty"), { hidden: !missing, textContent: words });
   traces.setData(id, answer);
 }, $("#traces"));
@@ -78,13 +84,7 @@ function drawActions() {
     const words = [chip(label), probabilities.size > 1 && make("small", {}, fixed(probabilities.get(label), 2))];
     return button(`${index + 1}`, () => relabel(label), words, label === shown.label ? "current" : "");
   });
-  $("#actions").replaceChildren(
-    button("c", confirm, "Confirm"),
-    ...classes,
-    button("n", askForClass, classes.length ? "Other" : "Name its class"),
-    button("x", reject, "Reject"),
-    button("u", undo, "Undo"),
-  );
+  $("#actions").replaceChildren(...classes, button("n", askForClass, classes.length ? "Other" : "Name its class"));
 }
 
 // Nothing is decided on an event that is not yet on the screen.
@@ -111,6 +111,12 @@ export function nextBand() {
 
 export const toggleHorizontals = () => $("#three").click();
 
+for (const [id, action] of Object.entries({ confirm, reject, undo })) {
+  $(`#${id}`).onclick = (event) => {
+    event.currentTarget.blur();
+    action();
+  };
+}
 $("#naming form").addEventListener("submit", () => relabel($("#naming input").value.trim()));
 $("#tools").addEventListener("change", (event) => {
   event.target.blur();
@@ -125,6 +131,10 @@ on("chosen", (id) => {
   loadEvent({ id }, true);
   loadPlots(true);
 });
+setInterval(() => {
+  const isRecent = shown && Date.now() / 1000 - state.lag_s - shown.time < RECENT_S;
+  if (incomplete && isLive() && isRecent && !$("#events").hidden && chosenId()) loadPlots(false);
+}, RETRY_MS);
 on("changed", () => chosenId() && loadEvent({ id: chosenId() }));
 on("state", () => {
   setOptions($("#band"), state.bands.map((band) => [band, band]));

@@ -1,6 +1,6 @@
 // Starts the page: its views, its keys, and the poll that brings new events and alerts.
 
-import { $, Refusal, clock, complain, duration, get, make, on, plural, post, say, state, tell } from "./common.js";
+import { $, Refusal, clock, complain, duration, get, isLive, make, on, plural, post, say, state, tell } from "./common.js";
 import { undo } from "./decisions.js";
 import { askForClass, confirm, nextBand, reject, relabel, toggleHorizontals, traces } from "./event.js";
 import { refreshFamilies } from "./families.js";
@@ -10,8 +10,7 @@ import { refreshOverview, refreshSmallMap } from "./maps.js";
 import { refreshHelicorder, refreshNotices, refreshStations } from "./watch.js";
 
 const POLL_MS = 2000;
-const WATCH_MS = 20000;
-const SILENT_S = 120;
+const WATCH_MS = 30000;
 
 const FILTERED = { events: refreshSmallMap, overview: refreshOverview, families: refreshFamilies };
 const WATCHING = { helicorder: refreshHelicorder, stations: refreshStations, notices: refreshNotices };
@@ -25,7 +24,7 @@ function route() {
   for (const main of document.querySelectorAll("main")) main.hidden = main.id !== view;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${view}` ? "page" : null;
   $("#filters").hidden = view in WATCHING;
-  if (name.startsWith("event-")) choose(decodeURIComponent(name.slice(6)));
+  if (name.startsWith("event-")) choose(new URLSearchParams(`id=${name.slice(6)}`).get("id"));
   else if (view === "events" && chosenId()) choose(chosenId());
   if (view !== before) VIEWS[view](true);
 }
@@ -43,19 +42,22 @@ async function poll() {
   tell("state");
   if (before.revision === null) return true;
   if (state.revision !== before.revision) tell("changed");
-  if (state.retraining.count > before.retraining.count) say(state.retraining.text, 30, state.retraining.failed);
+  if (state.retraining.count > before.retraining.count) say(state.retraining.text, 600, state.retraining.failed);
   return true;
 }
 
 function showState() {
   const { alerts, families, retraining, silent_s: silent, lag_s: lag, ailing } = state;
-  const live = silent !== null && silent < SILENT_S;
-  const run = live ? `Live, ${duration(Math.max(lag, 0))} behind` : silent !== null && `The run stopped ${duration(silent)} ago`;
-  const parts = [run && make("span", { className: live ? "" : "ailing" }, `${run} · `), live && ailing > 0 && `${plural(ailing, "channel")} ailing · `];
+  const live = isLive();
+  const parts = [];
+  if (state.replay) parts.push(silent !== null && "Replay · ");
+  else if (live) parts.push(`Live, ${duration(Math.max(lag, 0))} behind · `, ailing > 0 && `${plural(ailing, "channel")} ailing · `);
+  else if (silent !== null) parts.push(make("span", { className: "ailing" }, `No word from the run for ${duration(silent)}`), " · ");
   $("#pulse").replaceChildren(make("span", {}, parts, `${state.waiting.toLocaleString("en")} to review`));
   $("#name").textContent = state.name;
   $("#author").placeholder = state.author;
   Object.assign($("#retrain"), { disabled: retraining.busy, textContent: retraining.busy ? "Retraining…" : "Retrain" });
+  if (retraining.text) $("#retrain").title = `Last time: ${retraining.text}`;
   document.title = `${alerts.length ? `(${plural(alerts.length, "alert")}) ` : ""}${state.name} · sonoquake`;
 
   const shown = JSON.stringify([alerts, families]);
@@ -112,7 +114,11 @@ function startHeader() {
   };
   $("#help").onclick = EVERYWHERE["?"];
   $("#toast").onclick = () => ($("#toast").hidden = true);
-  $("#retrain").onclick = () => post("retrain").then(() => say("Retraining. You can go on reviewing."), complain).then(poll);
+  $("#retrain").onclick = () => {
+    $("#retrain").blur();
+    say("Retraining. You can go on reviewing.");
+    post("retrain").catch(complain).then(poll);
+  };
 }
 
 const pause = () => new Promise((resolve) => setTimeout(resolve, POLL_MS));
@@ -135,7 +141,7 @@ addEventListener("resize", () => {
   clearTimeout(resizing);
   resizing = setTimeout(() => [redrawMaps(), traces.draw()], 200);
 });
-setInterval(() => state.silent_s !== null && !document.hidden && WATCHING[view]?.(false), WATCH_MS);
+setInterval(() => isLive() && !document.hidden && WATCHING[view]?.(false), WATCH_MS);
 (async () => {
   for (;;) await pause().then(poll);
 })();

@@ -41,7 +41,7 @@ function sensor(row, isChosen) {
   const cells = [
     row.seed_id,
     make("span", { className: row.state === "ok" ? "" : "ailing", title: row.channel ?? "" }, row.state),
-    row.latency_s === undefined ? "" : duration(row.latency_s),
+    row.latency_s ? duration(row.latency_s) : "",
     row.cover === undefined ? "" : `${Math.floor(100 * row.cover + 0.1)}%`,
     fixed(row.picks_per_hour, 0),
     row.clipped ? `${row.clipped} min` : "",
