@@ -52,25 +52,34 @@ def follow(bank: Detector, record: Window) -> tuple[float, np.ndarray]:
 
 
 def picks_per_day(entrant: Entrant, noises: Sequence[Window], templates: Sequence[Example]) -> float:
-    settings = Settings(detector=entrant.detector, detector_parameters=dict(entrant.parameters), false_alarms_per_day=PER_DAY)
+    settings = Settings(
+        detector=entrant.detector, detector_parameters=dict(entrant.parameters), false_alarms_per_day=PER_DAY
+    )
     packets = ([Packet(noise.seed_id, noise.start, noise.rate_hz, noise.samples[0])] for noise in noises)
-    picks = [pick for each in packets for pick in process(each, settings, templates=templates).picks if pick.phase == "P"]
+    picks = [
+        pick for each in packets for pick in process(each, settings, templates=templates).picks if pick.phase == "P"
+    ]
     return len(picks) * 86400 / sum(noise.end - noise.start for noise in noises)
 
 
-def measure(names: Sequence[str] = ()) -> Iterator[Figure]:
+def measure() -> Iterator[Figure]:
     records = list(background())
     noises = [gaussian_twin(record, HOURS, seed) for seed, record in enumerate(records)]
     signals = read_signals(DATA / "picks-ncedc" / "picks.csv")
     wavelets = [cut for signal in signals if (cut := burial.wavelet(signal, 100.0)) is not None]
     templates = [Example("a", "", burial.as_record(wavelets[0][:1], noises[0]), 0.0)]
-    templates += [Example("a" + n.seed_id, "", Window(n.channels, -0.3, 100.0, templates[0].window.samples), 0.0) for n in noises[1:]]
+    templates += [
+        Example("a" + n.seed_id, "", Window(n.channels, -0.3, 100.0, templates[0].window.samples), 0.0)
+        for n in noises[1:]
+    ]
     context = Context(PER_DAY, templates=templates)
-    for entrant in entrants(names):
+    for entrant in entrants():
         yield Figure(f"{entrant.label}: P picks a day", f"{picks_per_day(entrant, noises, templates):.0f}", "24 to 96")
         moves = []
         for noise, snr_db in zip(noises, ((-6, 12), (6, 30), (0, 20)), strict=False):
-            quiet, busy = (follow(entrant.build(100.0, context), n)[0] for n in (noise, with_swarm(noise, wavelets, snr_db)))
+            quiet, busy = (
+                follow(entrant.build(100.0, context), n)[0] for n in (noise, with_swarm(noise, wavelets, snr_db))
+            )
             moves.append(busy / quiet - 1)
         yield Figure(f"{entrant.label}: threshold in three swarms", ", ".join(f"{m:+.1%}" for m in moves), "under 10%")
     rates = []

@@ -40,12 +40,20 @@ def measure() -> Iterator[Figure]:
     times = [pick.time for pick in read_picks(folder / "picks.csv") if pick.seed_id == SENSOR and pick.phase == "P"]
     templates = [Example(f"e{n}", "valais", record.cut(t - 10, t + 20), t) for n, t in enumerate(times[:2])]
     found = triggers_of(record, templates)
-    strengths = [max((t.strength for t in found if abs(record.time(t.onset) - time) < 0.5), default=0) for time in times[2:]]
+    strengths = [
+        max((t.strength for t in found if abs(record.time(t.onset) - time) < 0.5), default=0) for time in times[2:]
+    ]
     false = max(trigger.strength for trigger in triggers_of(record, [reversed_in_time(each) for each in templates]))
     threshold = Matched.PRESETS["default"].threshold
     yield Figure("SENIN: the weakest match of a catalogued event", f"{min(strengths):.1f}", f"above {threshold:g}")
     yield Figure("SENIN: the strongest match of a reversed template", f"{false:.1f}", f"below {threshold:g}")
     events = process(packets, Settings(detector="matched"), templates=templates).station_events
-    hits = sum(any(abs(e.time - time) < 0.5 and e.verdict and e.verdict.label == "valais" for e in events) for time in times[2:])
+    hits = sum(
+        any(abs(e.time - time) < 0.5 and e.verdict and e.verdict.label == "valais" for e in events)
+        for time in times[2:]
+    )
     yield Figure("SENIN, whole chain: catalogued events with the class", f"{hits} of {len(times) - 2}", "all")
-    yield Figure("SENIN, whole chain: station events, and triggers", f"{len(events)}, {sum(t.strength >= threshold for t in found)}")
+    yield Figure(
+        "SENIN, whole chain: station events, and triggers",
+        f"{len(events)}, {sum(t.strength >= threshold for t in found)}",
+    )

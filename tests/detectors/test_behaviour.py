@@ -59,7 +59,9 @@ def test_the_band_follows_a_slow_channel_down():
 def test_freiberger_turns_its_filter_away_from_the_noise():
     hum = noise(60) + narrow_noise(60, 4, 6, 400)
     samples = add_arrival(hum.copy(), 45, 60)
-    assert peak("freiberger", samples, 45) > 2 * peak("freiberger", hum, 45) and peak("stalta", samples, 45) < 1.1 * peak("stalta", hum, 45)
+    assert peak("freiberger", samples, 45) > 2 * peak("freiberger", hum, 45) and peak(
+        "stalta", samples, 45
+    ) < 1.1 * peak("stalta", hum, 45)
 
 
 def test_ibm_needs_q_of_q_tests():

@@ -43,7 +43,11 @@ def case(request):
 
     def build(rate_hz=100.0, **parameters):
         window = Window((SEED_ID,), 0.0, rate_hz, record(rate_hz, seed=9)[None].astype(np.float32))
-        own = Context(templates=[Example("e", "long", window, TIMES[0])]) if name == "matched" and rate_hz > 1 else context
+        own = (
+            Context(templates=[Example("e", "long", window, TIMES[0])])
+            if name == "matched" and rate_hz > 1
+            else context
+        )
         return make(name, rate_hz, own, **({"form": form} if form else {}) | parameters)
 
     build.name, build.samples = name, lambda rate_hz=100.0, seed=0: record(rate_hz, form * (form == "phase"), seed)
@@ -106,6 +110,10 @@ def test_continues_from_its_state_in_another_row(case):
 def test_scale_and_offset_do_not_matter(case, scale):
     usual, scaled = (run(case(), samples, first=FIRST) for samples in (case.samples(), (case.samples() + 3e5) * scale))
     assert [t.onset for t in scaled] == pytest.approx([t.onset for t in usual], abs=2, rel=0)
+
+
+def test_works_before_1970(case):
+    assert near([(t.onset + FIRST) / 100 for t in run(case(), case.samples(), first=-FIRST)], TIMES[1], 3.0)
 
 
 def test_a_dead_channel_is_silent_and_revives(case):

@@ -1,5 +1,7 @@
 """Each kernel agrees with a plain NumPy version of its method."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
@@ -40,7 +42,7 @@ def short_and_long(power, short, long):
 
 
 def bank_ratios(detector, edges, sta_s, lta_s):
-    power = np.stack([framed(passed(*pair) ** 2, detector.hop) for pair in zip(edges, edges[1:], strict=False)], axis=1)
+    power = np.stack([framed(passed(*pair) ** 2, detector.hop) for pair in pairwise(edges)], axis=1)
     short, long = short_and_long(power, detector.frames(sta_s), detector.frames(lta_s))
     return short / long, long
 

@@ -22,7 +22,9 @@ def plane_wave(azimuth_deg, slowness_s_km, amplitudes=(200,) * 6):
     direction = np.array([math.sin(math.radians(azimuth_deg)), math.cos(math.radians(azimuth_deg))])
     packets = []
     for n, (offset, amplitude) in enumerate(zip(synthetic.OFFSETS_KM, amplitudes, strict=True)):
-        samples = add_arrival(noise(150, n, 40.0), 90 - slowness_s_km * direction @ offset, amplitude, 3, 40.0, (0.6, 2), 2)
+        samples = add_arrival(
+            noise(150, n, 40.0), 90 - slowness_s_km * direction @ offset, amplitude, 3, 40.0, (0.6, 2), 2
+        )
         packets.append(Packet(f"XX.S{n}..HHZ", T0, 40.0, samples.astype(np.int32)))
     return packets
 

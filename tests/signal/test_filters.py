@@ -14,7 +14,9 @@ def reference(low_hz, high_hz, samples):
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
-@pytest.mark.parametrize(("low", "high", "kind"), [(1, 40, "band"), (2, 3, "band"), (None, 5, "low"), (2, None, "high")])
+@pytest.mark.parametrize(
+    ("low", "high", "kind"), [(1, 40, "band"), (2, 3, "band"), (None, 5, "low"), (2, None, "high")]
+)
 def test_agrees_with_scipy(low, high, kind, order):
     samples = np.append(0, NOISE[0])
     sections = signal.butter(order, [low, high] if kind == "band" else low or high, kind, fs=100, output="sos")

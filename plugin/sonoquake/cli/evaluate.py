@@ -7,7 +7,9 @@ import typer
 
 from sonoquake.cli import evaluate_classes
 
-app = typer.Typer(no_args_is_help=True, help="Measure detectors or classifiers on your own data.", rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True, help="Measure detectors or classifiers on your own data.", rich_markup_mode=None
+)
 app.command("classes")(evaluate_classes.command)
 
 

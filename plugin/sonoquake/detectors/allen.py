@@ -47,7 +47,6 @@ class Allen(FollowingBank):
 
     def prepare(self) -> None:
         p = self.parameters
-        self.require(p.sta_s < p.lta_s, "sta_s must be below lta_s")
         self.require(p.min_duration_s < p.report_s <= p.longest_s, "report_s must lie from min_duration_s to longest_s")
         rate_hz = max(self.rate_hz, _NOMINAL_HZ)
         stretch = rate_hz / self.rate_hz
@@ -66,7 +65,9 @@ class Allen(FollowingBank):
 
     def follow(self, rows: Rows, block: Samples, found: Records) -> int:
         m = self.memory
-        return _follow(rows, block, m["count"], m["first"], m["threshold"], self.filters, self._limits, m["event"], found)
+        return _follow(
+            rows, block, m["count"], m["first"], m["threshold"], self.filters, self._limits, m["event"], found
+        )
 
     def details(self, event: Any) -> dict[str, Any]:
         """The weight runs from 0 to 3. It asks how far the first peak, and the largest of three, exceed the noise."""
@@ -83,7 +84,7 @@ def _follow(
     firsts: Rows,
     thresholds: Floats,
     filters: tuple[float, float, float, float],
-    limits: tuple[int, int, int, int, int],
+    limits: tuple[int, ...],
     events: Records,
     found: Records,
 ) -> int:

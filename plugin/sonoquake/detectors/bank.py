@@ -153,8 +153,11 @@ class Bank(Detector):
                 self.require(value >= 0, f"{name} must not be negative")
             else:
                 self.require(value > 0, f"{name} must be above 0")
+            self.require(value <= 1e6, f"{name} must be at most a million")
             self.require(not name.endswith("_s") or value <= _LONGEST_S, f"{name} must be at most {_LONGEST_S:g}")
+            self.require(not name.endswith("_hz") or 0.005 <= value <= 1e5, f"{name} must lie from 0.005 to 100000")
         if self.FORMS:
             self.require(values["form"] in self.FORMS, f"form must be one of {', '.join(self.FORMS)}")
-        if "low_hz" in values and "high_hz" in values:
-            self.require(values["low_hz"] < values["high_hz"], "low_hz must be below high_hz")
+        for low, high in (("low_hz", "high_hz"), ("sta_s", "lta_s")):
+            if low in values and high in values:
+                self.require(values[low] < values[high], f"{low} must be below {high}")

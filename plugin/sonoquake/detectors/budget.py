@@ -35,7 +35,7 @@ _RENEW_EPOCHS = 60
 _CHANGE_DB = 2.0
 _SIMULATED_S = 7200.0
 _SLOTS = 6
-_BURST_EPOCHS = 60
+_BURST_EPOCHS = 120
 _LEVELS = 3
 _ANCHOR_PER_H = 2.0
 _FALL = 0.35
@@ -143,7 +143,9 @@ class Budget:
         """The excess for the budget and for the anchor in Gaussian noise, and the ratio of one step."""
         bank, twin = self._bank, self._twin
         length = round(np.clip(_SIMULATED_S * bank.rate_hz / 2**17, 4, 16)) * 2**17
-        random = np.random.default_rng([int(bank.memory["count"][row]) % 2**32, 1])
+        # The same draw serves for a while, so that the threshold moves with the spectrum and not by chance.
+        draw = int(bank.memory["count"][row]) // (_RENEW_EPOCHS * self._epoch) % 2**32
+        random = np.random.default_rng([draw, int(bank.memory["budget phase"][row])])
         noise = np.stack([gaussian_noise(part, length, random) for part in spectrum])
         levels = (bank.parameters.threshold - bank.rest) * np.geomspace(4, 1 / 16, 73)
         twin.reset(0, self._seed_ids[row], 0)
@@ -158,7 +160,7 @@ class Budget:
         return np.array([excess(self._per_h), anchor, np.clip(anchor / excess(100 * _ANCHOR_PER_H), 1.1, 2.0)])
 
     def _count_bursts(self, row: int, samples: Samples) -> None:
-        """Give each slot the number of levels that it passed. A slot next to a stronger one may be part of its event."""
+        """Give each slot the number of levels that it passed. One beside a strong slot may be part of its event."""
         bank, twin, shadows = self._bank, self._twin, np.array(self._shadows(row))
         habit, ages = bank.memory["budget habit"][row], bank.memory["budget ages"][row]
         if habit[_ANCHOR]:
@@ -197,7 +199,7 @@ def _inverse_of_rate(levels: Floats, counts: NDArray[np.int64], hours: float) ->
     counts = np.maximum.accumulate(counts)
     used = counts >= 2
     if len(np.unique(counts[used])) < 2:
-        return lambda per_h: float(levels[max(np.argmax(used) - 1, 0)] if used.any() else levels[-1])
+        return lambda per_h: float(levels[max(int(np.argmax(used)) - 1, 0)] if used.any() else levels[-1])
     levels, counts = levels[used], counts[used]
 
     def level_for(per_h: float) -> float:
@@ -206,6 +208,6 @@ def _inverse_of_rate(levels: Floats, counts: NDArray[np.int64], hours: float) ->
             return float(np.interp(np.log(wanted), np.log(counts), levels))
         tail = slice(max(np.searchsorted(counts, 100), np.argmax(counts > counts[0]) + 1))
         slope, intercept = np.polyfit(levels[tail], np.log(counts[tail]), 1, w=counts[tail] ** 0.25)
-        return float(np.clip((np.log(wanted) - intercept) / slope, levels[-1], 4 * levels[0]))
+        return float(np.clip((np.log(wanted) - intercept) / min(slope, -1e-9), levels[-1], 4 * levels[0]))
 
     return level_for

@@ -22,7 +22,7 @@ class Dropouts:
         bank.keep("dropouts", 5)
 
     def heard(self, rows: Rows, block: Samples) -> Rows:
-        """The indices of the rows that have begun just now, or have ever had a horizontal. The others may be skipped."""
+        """The indices of the rows that have just begun, or have ever had a horizontal. The others may be skipped."""
         memory = self._bank.memory
         return _heard(rows, block, memory["count"], memory["first"], memory["dropouts"])
 
@@ -48,9 +48,17 @@ def _heard(rows: Rows, block: Samples, counts: Rows, firsts: Rows, states: Float
 
 @kernel
 def _mute(
-    rows: Rows, block: Samples, scores: Floats, counts: Rows, firsts: Rows, hop: int, missing: int, muted: int, states: Floats
+    rows: Rows,
+    block: Samples,
+    scores: Floats,
+    counts: Rows,
+    firsts: Rows,
+    hop: int,
+    missing: int,
+    muted: int,
+    states: Floats,
 ) -> None:
-    """A row's state begins with each horizontal's credit: the frames that may yet end in a zero before it is missing."""
+    """A state begins with each horizontal's credit: the frames that may yet end in zero before it is missing."""
     for index, row in enumerate(rows):
         for frame in range(completed(counts[row], block.shape[2], hop)):
             last, doubt = (frame + 1) * hop - counts[row] % hop - 1, False

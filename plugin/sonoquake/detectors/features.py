@@ -114,7 +114,13 @@ class BandRatios:
     """
 
     def __init__(
-        self, bank: ScoredBank, edges_hz: Floats, sta_s: float, lta_s: float, release: float, components: range = range(1)
+        self,
+        bank: ScoredBank,
+        edges_hz: Floats,
+        sta_s: float,
+        lta_s: float,
+        release: float,
+        components: range = range(1),
     ) -> None:
         self._bank, self._first = bank, components.start
         self._coefficients = streaming.design(list(itertools.pairwise(edges_hz.tolist())), bank.rate_hz)
@@ -147,7 +153,7 @@ def _band_ratios(
     """averages[row, group] is the long and the recent average, then the short window. `powers` become the long ones."""
     ratios, short, zero = np.zeros(powers.shape), averages.shape[2] - 2, spread(0.0)
     for index, group in np.ndindex(len(rows), averages.shape[1]):
-        row, state = rows[index], averages[rows[index], group]
+        row, state = int(rows[index]), averages[rows[index], group]
         long, recent = load(state, 0), load(state, WIDTH)
         slot, passed = counts[row] // hop % short, counts[row] // hop - firsts[row] // hop - short
         for frame in range(completed(counts[row], length, hop)):

@@ -43,7 +43,6 @@ class Freiberger(ScoredBank):
 
     def prepare(self) -> None:
         p = self.parameters
-        self.require(p.sta_s < p.lta_s, "sta_s must be below lta_s")
         self.require(p.snr_db <= 100, "snr_db must be at most 100")
         low_hz, high_hz = fit_band(p.low_hz, p.high_hz, self.rate_hz)
         sta_s, lta_s = np.array([p.sta_s, p.lta_s]) * p.low_hz / low_hz

@@ -34,13 +34,15 @@ class Parameters:
     bands: int = 8
     sta_s: float = 0.8
     lta_s: float = 10.0
+    rise_s: float = 0.8
+    """How far the onset is traced back while the score stays above the noise."""
     unrest_s: float = 150.0
     clip: float = 3.0
     """A deflection adds to the unrest only up to this many deviations of Gaussian noise, so events add little."""
     release: float = 3.0
     horizontals: float = 0.8
     """The weight of the horizontals' joint power, which is tested beside the vertical. 0 leaves them out."""
-    threshold: float = 6.0
+    threshold: float = 7.0
     """In standard deviations."""
 
 
@@ -48,18 +50,18 @@ class Hybrid(ScoredBank):
     name = "hybrid"
     PRESETS: ClassVar = {
         "default": Parameters(),
+        "weak": Parameters(sta_s=1.5, lta_s=15.0, rise_s=3.0, clip=2.0, threshold=8.0),
         "paper": Parameters(low_hz=0.5, high_hz=5.0, sta_s=1.8, lta_s=30.0, unrest_s=600.0, release=0.0),
     }
     MAY_BE_ZERO = ("release", "horizontals")
 
     def prepare(self) -> None:
         p = self.parameters
-        self.require(p.sta_s < p.lta_s, "sta_s must be below lta_s")
         self.require(p.bands <= WIDTH, f"bands must be at most {WIDTH}")
         low_hz, high_hz = fit_band(p.low_hz, p.high_hz, self.rate_hz)
-        sta_s, lta_s, unrest_s = np.array([p.sta_s, p.lta_s, p.unrest_s]) * p.low_hz / low_hz
+        sta_s, lta_s, rise_s, unrest_s = np.array([p.sta_s, p.lta_s, p.rise_s, p.unrest_s]) * p.low_hz / low_hz
         hop = max(1, round(sta_s / 6 * self.rate_hz))
-        self.set_frames(hop, warmup_s=3.4 * sta_s, rise_s=sta_s, dead_s=1.25 * sta_s)
+        self.set_frames(hop, warmup_s=3.4 * sta_s, rise_s=rise_s, dead_s=1.25 * sta_s)
         self.memory_s = float(unrest_s + 15 * lta_s)
         self.edges_hz, self.sta_s, self.lta_s = np.geomspace(low_hz, high_hz, p.bands + 1), sta_s, lta_s
         self.part = self.frames(unrest_s / PARTS)

@@ -36,7 +36,6 @@ class Matched(Bank):
             raise InputError("The detector matched needs templates: name a labels table with --templates.")
         p = self.parameters
         self.require(p.before_s < p.length_s, "before_s must be below length_s")
-        self.require(p.low_hz >= 0.005, "low_hz must be at least 0.005")
         g = self.geometry = Geometry(p, self.rate_hz)
         self.components = max(len(example.window.channels) for example in self.context.templates)
         self.warmup_s = g.before / self.rate_hz

@@ -69,7 +69,8 @@ class NetworkMatcher:
                 for trace in self._correlate(seed_id, window, start - self._margin_s):
                     events[trace.example.event_id].append(trace)
         matches = [m for traces in events.values() if len(traces) > 1 for m in self._matches(traces, start)]
-        result, taken = [], []
+        result: list[Change] = []
+        taken: list[float] = []
         for strength, time, traces in sorted(matches, key=lambda match: -match[0]):
             if all(abs(time - other) > self._parameters.length_s for other in taken):
                 taken.append(time)

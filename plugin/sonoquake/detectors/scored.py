@@ -31,9 +31,7 @@ class ScoredBank(Bank):
 
     grows_with_size = True
 
-    def set_frames(
-        self, hop: int, warmup_s: float, rise_s: float, delay_s: float = 0.0, dead_s: float = 1.0
-    ) -> None:
+    def set_frames(self, hop: int, warmup_s: float, rise_s: float, delay_s: float = 0.0, dead_s: float = 1.0) -> None:
         """Frames end at multiples of `hop` samples.
 
         The onset is where the score began to rise, at most `rise_s` before it passed the threshold, less the
@@ -45,6 +43,11 @@ class ScoredBank(Bank):
         self.warmup_s = float(warmup_s)
         self.latency_s = (rise + hold + 1) * self.hop_s + delay / self.rate_hz
         self.keep("trigger", 6)
+
+    def _levels(self) -> tuple[float, float]:
+        """The score at rest, and the excess below which nothing has begun yet."""
+        usual = self.FORMS[self.parameters.form] if self.FORMS else self.PRESETS["default"].threshold
+        return float(self.rest), (usual - self.rest) / 2
 
     def frames(self, seconds: float) -> int:
         return max(1, round(seconds / self.hop_s))
@@ -65,7 +68,7 @@ class ScoredBank(Bank):
             memory["count"],
             memory["first"],
             memory["threshold"],
-            self.rest,
+            self._levels(),
             self._timing,
             memory["trigger"],
         )
@@ -81,7 +84,7 @@ class ScoredBank(Bank):
             self.memory["count"][0] += piece.shape[-1]
         scores, length = np.concatenate(parts, axis=1), samples.shape[-1]
         found = (
-            _triggers(row, scores, length, row, row, np.array([level]), self.rest, self._timing, np.zeros((1, 6)))
+            _triggers(row, scores, length, row, row, np.array([level]), self._levels(), self._timing, np.zeros((1, 6)))
             for level in thresholds
         )
         return (lines[:, 1].astype(np.int64) for lines in found)
@@ -102,12 +105,12 @@ def _triggers(
     counts: Rows,
     firsts: Rows,
     thresholds: Floats,
-    rest: float,
+    levels: tuple[float, float],
     timing: NDArray[np.int64],
     states: Floats,
 ) -> Floats:
     """Lines of row, onset, declared and strength."""
-    hop, warmup, rise, delay, hold, dead = timing
+    (hop, warmup, rise, delay, hold, dead), (rest, calm) = timing, levels
     found, total = np.empty((len(rows) * (scores.shape[1] // (hold + 1) + 1), 4)), 0
     for index, row in enumerate(rows):
         lowest, quiet, onset, peak, due, dead_until = states[row]
@@ -118,7 +121,7 @@ def _triggers(
             excess = scores[index, frame] - rest
             if due:
                 peak = max(peak, excess)
-            elif end <= dead_until or end < ready:
+            elif (peak and end <= dead_until) or end < ready:
                 lowest, quiet = (excess if end >= ready else 0.0), end
             else:
                 lowest = min(lowest, excess)
@@ -126,7 +129,7 @@ def _triggers(
                 if excess >= level:
                     onset = max(max(quiet, end - rise * hop) - delay, firsts[row])
                     peak, due, dead_until = excess, end + hold * hop, end + max(dead, hold + 1) * hop
-                elif excess <= level / 2:
+                elif excess <= min(level / 2, max(calm, 1.3 * lowest)):
                     quiet = end
             if due and end >= due:
                 found[total, 0], found[total, 1], found[total, 2], found[total, 3] = row, onset, end, peak + rest

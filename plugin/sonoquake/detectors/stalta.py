@@ -15,7 +15,6 @@ from sonoquake.signal.filters import Floats
 from sonoquake_schemas.waveforms import Samples
 
 
-
 @dataclass(frozen=True)
 class Parameters:
     low_hz: float = 3.0
@@ -39,12 +38,11 @@ class StaLta(ScoredBank):
 
     def prepare(self) -> None:
         p = self.parameters
-        self.require(p.sta_s < p.lta_s, "sta_s must be below lta_s")
         self._band = BandPass(self, p.low_hz, p.high_hz)
         stretch = self._band.stretch
         sta_s, lta_s = p.sta_s * stretch, p.lta_s * stretch
         hop = max(1, round(sta_s / 6 * self.rate_hz))
-        self.set_frames(hop, warmup_s=4.5 * sta_s, rise_s=sta_s, dead_s=max(1.0, 1.5 * sta_s))
+        self.set_frames(hop, warmup_s=4.5 * sta_s, rise_s=2 * sta_s, dead_s=max(1.0, 1.5 * sta_s))
         self.memory_s = 30 * lta_s
         self._weights = (1 / self.frames(lta_s), 1 / self.frames(max(RECENT_S * stretch, 2 * sta_s)), p.release)
         self.keep("averages", 3)

@@ -62,7 +62,17 @@ class Stewart(FollowingBank):
         stretch = self._band.stretch
         self.warmup_s, self.latency_s = 2.5 * stretch, p.report_s * stretch + 2 / self.rate_hz
         self.memory_s = (25 * p.lta_s + 2 * p.longest_s) * stretch
-        seconds = (p.run_s, p.lta_s, 2.5, p.p_phase_s, p.max_lull_s, p.coda_lull_s, p.min_coda_s, p.report_s, p.longest_s)
+        seconds = (
+            p.run_s,
+            p.lta_s,
+            2.5,
+            p.p_phase_s,
+            p.max_lull_s,
+            p.coda_lull_s,
+            p.min_coda_s,
+            p.report_s,
+            p.longest_s,
+        )
         self._spans = tuple(max(1, round(s * stretch * self.rate_hz)) for s in seconds)
         self.shortest = self._spans[6]
         self._tests = (p.min_passes, p.peak_factor, p.coda_factor, p.min_swings, 1 / (self.rate_hz * stretch))

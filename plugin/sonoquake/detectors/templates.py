@@ -121,11 +121,13 @@ class Correlator:
         self._used = np.flatnonzero(whitening.any(axis=1) & cuts.any(axis=(0, 2))[: len(whitening)])
         self._whitening = whitening[self._used]
         white = np.fft.irfft(np.fft.rfft(cuts[:, self._used]) * self._whitening)[..., g.reach : g.reach + g.length]
-        self._templates, self._present = white, np.ascontiguousarray(white.any(axis=2))
+        self._templates, self._present = white, np.array(white.any(axis=2), order="C")
         self._freedom, evened = g.freedom * self._present.sum(axis=1), np.zeros(white.shape)
         for number in np.flatnonzero(self._freedom):
             template = np.ascontiguousarray(white[number])
-            part = template * np.sqrt(_gains(template, 0.3 * (template**2).sum() / self._present[number].sum() / g.length, g.around))
+            part = template * np.sqrt(
+                _gains(template, 0.3 * (template**2).sum() / self._present[number].sum() / g.length, g.around)
+            )
             evened[number] = part / np.linalg.norm(part)
         self._filters = np.fft.rfft(evened, g.size).conj()
 

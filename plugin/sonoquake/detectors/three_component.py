@@ -5,7 +5,6 @@ eigenvalue of the short-term and the long-term covariance. So it sees a polarise
 from polarised noise, and does not depend on how the sensor is turned. On a vertical alone it is `stalta`.
 """
 
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -14,27 +13,17 @@ from sonoquake.detectors.base import Rows
 from sonoquake.detectors.dropouts import Dropouts
 from sonoquake.detectors.features import RECENT_S, SILENCE, BandPass
 from sonoquake.detectors.scored import ScoredBank
+from sonoquake.detectors.stalta import Parameters
 from sonoquake.signal.compiled import kernel
 from sonoquake.signal.filters import Floats
 from sonoquake_schemas.waveforms import Samples
-
-
-@dataclass(frozen=True)
-class Parameters:
-    low_hz: float = 4.0
-    high_hz: float = 25.0
-    sta_s: float = 0.8
-    lta_s: float = 10.0
-    release: float = 2.0
-    threshold: float = 3.5
-    """A ratio of powers."""
 
 
 class ThreeComponent(ScoredBank):
     name = "three-component"
     components = 3
     PRESETS: ClassVar = {
-        "default": Parameters(),
+        "default": Parameters(low_hz=4.0, high_hz=25.0, sta_s=0.8),
         "paper": Parameters(low_hz=0.5, high_hz=5.0, sta_s=1.8, lta_s=30.0, release=0.0, threshold=4.5),
     }
     MAY_BE_ZERO = ("release",)
@@ -42,7 +31,6 @@ class ThreeComponent(ScoredBank):
 
     def prepare(self) -> None:
         p = self.parameters
-        self.require(p.sta_s < p.lta_s, "sta_s must be below lta_s")
         self._band = BandPass(self, p.low_hz, p.high_hz)
         sta_s, lta_s = p.sta_s * self._band.stretch, p.lta_s * self._band.stretch
         self.set_frames(max(1, round(sta_s / 6 * self.rate_hz)), 3.5 * sta_s, rise_s=sta_s, dead_s=1.5 * sta_s)

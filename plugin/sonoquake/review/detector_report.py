@@ -48,8 +48,9 @@ def _parts(
     yield tag(
         "p",
         f"{contest.signals_used} real signals were buried {max(len(c.snr_db) for c in curves.values())} times in "
-        f"{contest.seconds / 3600:.1f} hours of noise, at {SNR_DB[0]:g} to {SNR_DB[1]:+g} dB between {BAND_HZ[0]:g} and "
-        f"{BAND_HZ[1]:g} Hz. A hit is a trigger within {HIT_S:g} s of P. False alarms were counted in the "
+        f"{contest.seconds / 3600:.1f} hours of noise, at {SNR_DB[0]:g} to {SNR_DB[1]:+g} dB between "
+        f"{BAND_HZ[0]:g} and {BAND_HZ[1]:g} Hz. A hit is a trigger within {HIT_S:g} s of P. "
+        "False alarms were counted in the "
         f"{contest.usable_seconds / 3600:.1f} hours that remain without the warm-up and the real events. "
         "Each curve has one threshold for all stations. The detector matched knows the buried signals, "
         "so it is never recommended.",
@@ -57,7 +58,7 @@ def _parts(
     yield table(_HEADS, summary)
     yield tag("h2", "Detection against false alarms")
     yield image(roc_figure(curves), "ROC curves")
-    yield tag("h2", f"Detection against signal-to-noise ratio, at {per_hour:g} false alarms an hour")
+    yield tag("h2", f"Detection against signal-to-noise ratio, at a false-alarm rate of {per_hour:.3g} an hour")
     yield image(_snr_figure(curves, per_hour), "The share detected at each strength")
     yield tag("h2", "Timing error and cost")
     yield tag("p", "The times are those of the triggers, before a picker refines them.")
@@ -87,7 +88,7 @@ def _hits(curve: Curve, per_hour: float) -> Floats:
 
 
 def _settings(advice: Sequence[Advice], per_hour: float) -> str:
-    lines = [f"# For each station, the detector that found most at {per_hour:g} false alarms an hour.", "stations:"]
+    lines = [f"# For each station, the detector that found most at {24 * per_hour:g} false alarms a day.", "stations:"]
     for each in advice:
         parameters = {**each.entrant.parameters, "threshold": float(f"{each.threshold:.3g}")}
         binding = {each.station: {"detector": each.entrant.detector, "detector_parameters": parameters}}

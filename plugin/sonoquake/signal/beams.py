@@ -45,7 +45,12 @@ class Gather:
 
 
 def gather(
-    windows: Sequence[Window | None], places_km: Floats, start: float, end: float, band: tuple[float, float], rate_hz: float
+    windows: Sequence[Window | None],
+    places_km: Floats,
+    start: float,
+    end: float,
+    band: tuple[float, float],
+    rate_hz: float,
 ) -> Gather | None:
     """The verticals that cover the span, or None if they are too few. Each is scaled to the median level."""
     times, traces, used = np.arange(round((end - start) * rate_hz) + 1) / rate_hz, [], []
@@ -72,7 +77,9 @@ def square(radius: int, step: float) -> Floats:
 def response(places_km: Floats, slownesses: Floats, band: tuple[float, float]) -> Floats:
     """The beam power of a wave that is white in the band, against the error in slowness."""
     delays_s = slownesses @ places_km.T
-    return np.mean([np.abs(np.exp(2j * np.pi * hz * delays_s).mean(axis=-1)) ** 2 for hz in np.linspace(*band, 9)], axis=0)
+    return np.mean(
+        [np.abs(np.exp(2j * np.pi * hz * delays_s).mean(axis=-1)) ** 2 for hz in np.linspace(*band, 9)], axis=0
+    )
 
 
 @fast_kernel

@@ -34,7 +34,16 @@ def design(bands: Sequence[tuple[float, float]], rate_hz: float) -> Floats:
 def _eight(array: Floats, start: int) -> tuple[Any, ...]:
     """Eight successive vectors of an array."""
     a, b, c, d = load(array, start), load(array, start + 8), load(array, start + 16), load(array, start + 24)
-    return a, b, c, d, load(array, start + 32), load(array, start + 40), load(array, start + 48), load(array, start + 56)
+    return (
+        a,
+        b,
+        c,
+        d,
+        load(array, start + 32),
+        load(array, start + 40),
+        load(array, start + 48),
+        load(array, start + 56),
+    )
 
 
 @kernel
@@ -148,7 +157,13 @@ def filter_rows(
 
 @kernel
 def band_powers(
-    rows: Integers, block: NDArray[np.float32], first: int, counts: Integers, hop: int, coefficients: Floats, states: Floats
+    rows: Integers,
+    block: NDArray[np.float32],
+    first: int,
+    counts: Integers,
+    hop: int,
+    coefficients: Floats,
+    states: Floats,
 ) -> Floats:
     """The mean square in each band, as [i, frame, band], of the frames that block[i] completes.
 
@@ -165,7 +180,7 @@ def band_powers(
             state[_BEGUN, 0] = 1.0
         feedback, gain = _eight(coefficients[group], 0), load(coefficients[group], 8 * WIDTH)
         outputs, x1, x2, total = _eight(state, 0), state[_X1, 0], state[_X2, 0], load(state, _SUM * WIDTH)
-        scale, left = gain * gain / spread(hop), hop - counts[rows[index]] % hop
+        scale, left = gain * gain / spread(hop), hop - int(counts[rows[index]]) % hop
         place = index * result.shape[1] * bands + group * WIDTH
         for i in range(length):
             x = np.float64(samples[i])

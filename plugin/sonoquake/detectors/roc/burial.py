@@ -21,7 +21,8 @@ HIT_S = 2.0
 SPACING_S = 75
 SIGNAL_S = 15.0
 MASK_RULE = ((2, 8.0), (6, 3.0))
-"""An event in the noise: so many seconds in which an octave of any component has so many times its median power of the minute before."""
+"""An event in the noise: so many seconds in which an octave of any component has so many times its median power
+of the minute before."""
 _MASK_BEFORE_S, _MASK_AFTER_S = 5, 15
 _LEAD_S = 0.3
 

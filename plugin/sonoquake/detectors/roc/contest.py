@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -38,16 +39,22 @@ class Advice:
 
 
 def entrants(names: Sequence[str] = (), context: Context | None = None) -> list[Entrant]:
-    """The named detectors, or all that can run, each in all its forms."""
-    members = getattr(context.model.classifier, "members", [context.model.classifier]) if context and context.model else []
+    """The named detectors, or all that can run, each in all its forms and special presets."""
+    members = (
+        getattr(context.model.classifier, "members", [context.model.classifier]) if context and context.model else []
+    )
     trained = {member.name for member in (members.values() if isinstance(members, dict) else members)}
     result = []
-    for name in dict.fromkeys(names) or [n for n in methods.summaries("detector") if n in trained or n not in _NEED_A_MODEL]:
+    for name in dict.fromkeys(names) or [
+        n for n in methods.summaries("detector") if n in trained or n not in _NEED_A_MODEL
+    ]:
         kind = methods.detector(name)
         assert issubclass(kind, Bank)
         result.append(Entrant(name, name))
         others = [form for form in kind.FORMS if form != kind.PRESETS["default"].form]
         result += [Entrant(f"{name}-{form}", name, {"form": form}) for form in others]
+        presets = [preset for preset in kind.PRESETS if preset not in ("default", "paper")]
+        result += [Entrant(f"{name}-{preset}", name, {"preset": preset}) for preset in presets]
     return result
 
 
@@ -106,7 +113,7 @@ class Contest:
                 "No signal could be buried: it takes noise of some minutes without events at 5 Hz or more, and "
                 "signals that stand 10 dB above at least 3 s of their own noise."
             )
-        return {label: Curve.pooled(sum(parts.values(), [])) for label, parts in self.curves.items()}
+        return {label: Curve.pooled([*itertools.chain(*parts.values())]) for label, parts in self.curves.items()}
 
     def advice(self, per_hour: float) -> list[Advice]:
         """For each station, the entrant without templates that finds most at this false-alarm rate."""
