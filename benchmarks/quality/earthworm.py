@@ -12,6 +12,7 @@ from sonoquake_schemas.tables import read_catalog, write_events, write_table
 from sonoquake_schemas.times import format_time
 from tests.support.real_earthworm import Earthworm, programs, until
 
+SAME_EVENT_S = 2.0
 SOURCES = {
     "our picks through binder_ew and hyp2000": ("HYPO", "ASSEMBLE_A"),
     "pick_ew through binder_ew and hyp2000": ("HYPO_B", "ASSEMBLE_B"),
@@ -46,16 +47,29 @@ def wait_for_quiet(host: Earthworm, quiet_s: float = 20.0) -> None:
 
 
 def scores(host: Earthworm, start_s: float, end_s: float) -> dict[str, dict[str, float]]:
-    """Against the events of the routine catalogue in that time. Of an event's versions the last counts."""
+    """Against the events of the routine catalogue in that time. Of an event's versions the last counts.
+
+    The `common` errors are over the events that all three have found, since weak events are harder to locate.
+    """
     rows = [r for r in read_catalog(DATA / RIDGECREST / "catalog.csv") if start_s <= r.time - RIDGECREST_START < end_s]
-    values = [(r.event_id, format_time(r.time), r.latitude, r.longitude, r.depth_km) for r in rows]
-    write_table(host.folder / "catalog.csv", ["event_id", "time", "latitude", "longitude", "depth_km"], values)
-    found = {}
-    for title, (ring, module) in SOURCES.items():
+    times = {}
+    for ring, module in SOURCES.values():
         archived = [read_archive(body.decode())[0].event for body in host.bodies(ring, "HYP2000ARC", module)]
         cancelled = {body.decode().strip() for body in host.bodies(ring, "CANCELEVENT", module)}
-        write_events(host.folder / f"{module}.csv", {e.id: e for e in archived if e.id not in cancelled}.values())
-        found[title] = score("events", host.folder / "catalog.csv", host.folder / f"{module}.csv")
+        events = {event.id: event for event in archived if event.id not in cancelled}.values()
+        write_events(host.folder / f"{module}.csv", events)
+        times[module] = [event.time for event in events]
+    common = [row for row in rows if all(any(abs(row.time - t) < SAME_EVENT_S for t in own) for own in times.values())]
+    for name, chosen in (("all", rows), ("common", common)):
+        values = [(r.event_id, format_time(r.time), r.latitude, r.longitude, r.depth_km) for r in chosen]
+        write_table(host.folder / f"{name}.csv", ["event_id", "time", "latitude", "longitude", "depth_km"], values)
+    found = {}
+    for title, (_, module) in SOURCES.items():
+        whole, shared = (
+            score("events", host.folder / f"{n}.csv", host.folder / f"{module}.csv") for n in ("all", "common")
+        )
+        found[title] = whole | {name.replace("median", "common"): shared[name] for name in shared if "median" in name}
+        found[title]["common"] = len(common)
     return found
 
 
@@ -69,5 +83,6 @@ def measure() -> Iterator[Figure]:
         wait_for_quiet(host)
         for title, found in scores(host, 0, 7200).items():
             yield Figure(f"{title}: recall", f"{found['recall']:.2f} ({found['located']} located)")
-            yield Figure(f"{title}: median error of epicentre, km", f"{found['median_epicentre_km']:.2f}")
-            yield Figure(f"{title}: median error of depth, km", f"{found['median_depth_km']:.2f}")
+            for kind, which in (("median", "all its events"), ("common", f"the {found['common']} common events")):
+                errors = f"{found[f'{kind}_epicentre_km']:.2f}, {found[f'{kind}_depth_km']:.2f}"
+                yield Figure(f"{title}: median errors of epicentre and depth over {which}, km", errors)

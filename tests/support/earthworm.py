@@ -4,6 +4,7 @@ import ctypes
 import random
 import struct
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 
@@ -14,9 +15,21 @@ from sonoquake_adapters.earthworm.sysv import checked, libc
 
 _CREATE_NEW, _REMOVE, _GET_VALUE, _SET_VALUE = 0o3600, 0, 12, 16
 TYPES = {
-    **{"ERROR": 2, "HEARTBEAT": 3, "ACK": 6, "PICK_SCNL": 8, "CODA_SCNL": 9, "HYP2000ARC": 14, "TRACEBUF2": 19},
-    **{"TRACEBUF": 20, "TRIGLIST_SCNL": 33, "CANCELEVENT": 114, "QUAKEML": 201, "WILDCARD": 0},
+    "ERROR": 2,
+    "HEARTBEAT": 3,
+    "ACK": 6,
+    "PICK_SCNL": 8,
+    "CODA_SCNL": 9,
+    "HYP2000ARC": 14,
+    "TRACEBUF2": 19,
+    "TRACEBUF": 20,
+    "TRIGLIST_SCNL": 33,
+    "CANCELEVENT": 114,
+    "QUAKEML": 201,
+    "WILDCARD": 0,
 }
+CAPTURED = Path(__file__).parents[1] / "adapters" / "earthworm" / "captured"
+CAPTURED_QUAKE = (100, 2, -3, 6)
 MODULE, INSTALLATION = 200, 255
 TRACE = Logo(TYPES["TRACEBUF2"], 135, INSTALLATION)
 _CODES = {"<i2": "i2", "<i4": "i4", "<f4": "f4", "<f8": "f8", ">i2": "s2", ">i4": "s4", ">f4": "t4", ">f8": "t8"}

@@ -25,9 +25,26 @@ MODULES = (
 RINGS = {"WAVE": 32768, "PICK": 1024, "HYPO": 16384, "PICK_B": 1024, "HYPO_B": 16384}
 _PRIVATE_RINGS = ("BINDER_A", "BINDER_B", "FLAG", "NAMED_EVENT")
 _LOCAL_TYPES = {
-    **{"QUAKE2K": 101, "LINK": 102, "EVENT2K": 103, "PAGE": 104, "KILL": 105, "RESTART": 107, "REQSTATUS": 108},
-    **{"STATUS": 109, "EVENT_SCNL": 111, "RECONFIG": 112, "STOP": 113, "ADBUF": 1, "TRACE2_COMP_UA": 4, "PICK2K": 10},
-    **{"CODA2K": 11, "H71SUM2K": 15, "TRACE_COMP_UA": 26, "MSEED": 35, "CODA_AAV": 115, "MAGNITUDE": 28},
+    "QUAKE2K": 101,
+    "LINK": 102,
+    "EVENT2K": 103,
+    "PAGE": 104,
+    "KILL": 105,
+    "RESTART": 107,
+    "REQSTATUS": 108,
+    "STATUS": 109,
+    "EVENT_SCNL": 111,
+    "RECONFIG": 112,
+    "STOP": 113,
+    "ADBUF": 1,
+    "TRACE2_COMP_UA": 4,
+    "PICK2K": 10,
+    "CODA2K": 11,
+    "H71SUM2K": 15,
+    "TRACE_COMP_UA": 26,
+    "MSEED": 35,
+    "CODA_AAV": 115,
+    "MAGNITUDE": 28,
 }
 PICK_EW_TUNING = {
     "broadband": "3 40 3 132 500 3 .939 3. .4 .015 5. .9961 1200. 108.1 .8 1.5 110000. 8388608",
@@ -158,7 +175,7 @@ class Earthworm:
             "eqassemble",
             f"eqassemble_{chain}",
             f"{module}; {ring}; GetPicksFrom INST_WILDCARD MOD_WILDCARD; GetAssocFrom INST_WILDCARD MOD_BINDER_{chain}",
-            f'PipeTo "eqbuf eqbuf_{chain}.d"; @model.d; ReportS 0; HypCheckInterval 0.5; DataSrc W',
+            f'PipeTo "eqbuf eqbuf_{chain}.d"; @model.d; ReportS 0; HypCheckInterval 1; DataSrc W',
             "FinalRule 4 3 SinceStable WaitForCodas",
         )
         self.write(f"eqbuf_{chain}.d", f'{module}; RingSize 200; LogFile 1; PipeTo "eqcoda eqcoda_{chain}.d"')
@@ -220,6 +237,8 @@ class Earthworm:
         try:
             until(lambda: self._has_rings() or startstop.poll() is not None, 30, "the rings")
             assert startstop.poll() is None, self.log("console")
+            until(lambda: len(self.startstop.children()) >= len(self._processes), 30, "the modules")
+            time.sleep(2)  # the host's modules pass over what a ring holds when they start
             yield self
         finally:
             with suppress(ProcessLookupError):

@@ -31,7 +31,7 @@ _PATIENCE_S = 10.0
 _STX, _ETX, _ESC = b"\x02", b"\x03", b"\x1b"
 _FRAME = re.compile(rb"\x02((?:[^\x02\x03\x1b]++|\x1b.)*+)(\x03)?", re.DOTALL)
 _HEAD = re.compile(rb"(?:SQ:([ \d]{3}))?([ \d]{2}\d)([ \d]{2}\d)([ \d]{2}\d)")
-_ADDRESS = re.compile(r"\[?([\w.:-]{1,253}?)\]?[: ] *(\d{1,5})(?: +(.+))?", re.ASCII)
+_ADDRESS = re.compile(r"\[?([\w.:-]{1,253})\]?(?: +|:)(\d{1,5})(?: +(.+))?", re.ASCII)
 
 
 class Address(NamedTuple):

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 CODA_PATIENCE_S = 120.0
 """A pick whose duration has not come by then gets an empty coda, before eqassemble tires of waiting."""
 LONGEST_TRIGGER_S = 1800.0
+_QUIET_S = 4.0
 _LOOK_EVERY_S, _TIDY_EVERY_S = 0.5, 86400.0
 
 
@@ -69,7 +70,7 @@ class EarthwormSink:
                     elif isinstance(change.item, Notice):
                         self._episode(change.item)
                     elif "pick" in self._routes and change.action == "add":
-                        self._onset(change.item)
+                        self._onset(change.item, change.at)
             self._send()
         for name, content in files.items():
             write_atomic(self._folder / f"{name}.xml", content)
@@ -78,15 +79,16 @@ class EarthwormSink:
         self._closing.set()
         self._thread.join(1.0)
 
-    def _onset(self, item: Pick | StationEvent) -> None:
-        """The host takes every pick for a P."""
+    def _onset(self, item: Pick | StationEvent, at: float) -> None:
+        """The host takes every pick for a P. A duration that its window cut short would make a large event small."""
         if isinstance(item, Pick) and item.phase == "P" and not self._ledger.versions(item.id, "pick"):
             number = self._ledger.number("pick", item.id)
             self._ledger.post(item.id, "pick", messages.pick_message(item, number, self._routes["pick"].logo))
             gets_no_duration = item.method.endswith("search")
             self._coda(item, 0.0, number, 0.0 if gets_no_duration else CODA_PATIENCE_S)
         elif isinstance(item, StationEvent) and (known := self._ledger.known_number("pick", item.id)) is not None:
-            self._coda(item, item.duration_s, known, 0.0)
+            has_ended = item.time + item.duration_s + _QUIET_S <= at
+            self._coda(item, item.duration_s if has_ended else 0.0, known, 0.0)
 
     def _coda(self, item: Pick | StationEvent, duration_s: float, number: int, delay_s: float) -> None:
         body = messages.coda_message(item.seed_id, duration_s, number, self._routes["coda"].logo)

@@ -14,8 +14,14 @@ from sonoquake_schemas.waveforms import Packet
 
 HEADER_BYTES = 64
 SAMPLE_TYPES = {
-    **{b"i2": "<i2", b"i4": "<i4", b"f4": "<f4", b"f8": "<f8"},
-    **{b"s2": ">i2", b"s4": ">i4", b"t4": ">f4", b"t8": ">f8"},
+    b"i2": "<i2",
+    b"i4": "<i4",
+    b"f4": "<f4",
+    b"f8": "<f8",
+    b"s2": ">i2",
+    b"s4": ">i4",
+    b"t4": ">f4",
+    b"t8": ">f8",
 }
 COUNT_AT, TYPE_AT = 4, 57
 

@@ -1,0 +1,54 @@
+"""Ridgecrest from tankplayer, with our picks and pick_ew's each through a binder_ew and a hyp2000 of their own."""
+
+import re
+
+import pytest
+
+from benchmarks.quality.earthworm import SOURCES, scores, side_by_side, wait_for_quiet
+from benchmarks.workloads import ridgecrest
+from sonoquake_adapters.earthworm.messages import read_pick
+from tests.support.real_earthworm import until
+
+SPAN_S = 3600, 7200
+OURS, THEIRS, OWN = SOURCES
+
+
+@pytest.fixture(scope="module")
+def replayed(shared, tmp_path_factory):
+    with side_by_side(tmp_path_factory.mktemp("ew"), ridgecrest(*SPAN_S)).running() as host:
+        host.first_pid = until(lambda: host.process("sonoquake")).pid
+        until(lambda: host.bodies("PICK", "HEARTBEAT", "SONOQUAKE"))
+        host.play(ridgecrest(*SPAN_S))
+        until(lambda: host.bodies("PICK", "PICK_SCNL"), 400)
+        wait_for_quiet(host)
+        yield host
+
+
+def test_our_picks_locate_no_worse_than_those_of_pick_ew(replayed, capsys):
+    found = scores(replayed, *SPAN_S)
+    with capsys.disabled():
+        for title, own in found.items():
+            errors = f"epicentre {own['median_epicentre_km']} km, depth {own['median_depth_km']} km"
+            print(f"\n{title}: recall {own['recall']}, {errors}", end="")
+    assert found[OURS]["recall"] >= found[THEIRS]["recall"] > 0.1
+    assert found[OURS]["common_epicentre_km"] <= found[THEIRS]["common_epicentre_km"] + 0.1
+    assert found[OWN]["recall"] >= found[OURS]["recall"]
+
+
+def test_statmgr_does_not_restart_us_in_a_fast_replay(replayed):
+    assert replayed.process("sonoquake").pid == replayed.first_pid
+    assert "module dead" not in replayed.log("statmgr")
+
+
+def test_each_pick_goes_once_and_has_one_coda(replayed):
+    picks, codas = replayed.bodies("PICK", "PICK_SCNL"), replayed.bodies("PICK", "CODA_SCNL")
+    assert len({read_pick(body).id for body in picks}) == len(picks) > 500
+    with_coda = [body.split()[3] for body in codas]
+    last = max(read_pick(body).time for body in picks)
+    assert len(set(with_coda)) == len(with_coda)
+    assert {body.split()[3] for body in picks if read_pick(body).time < last - 90} <= set(with_coda)
+
+
+def test_the_host_can_read_every_message(replayed):
+    logs = replayed.log("binder_A") + replayed.log("eqassemble_A") + replayed.log("statmgr").partition("Start Mess")[2]
+    assert not re.search(r"rd_(pick|coda)|[Ee]rror (read|decod|pars)", logs)
