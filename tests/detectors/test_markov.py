@@ -121,7 +121,7 @@ def test_a_missing_or_wrong_model_and_a_slow_channel_are_refused():
     with pytest.raises(InputError, match="use the detector dhmm"):
         started("hsmm", tiny_model("dhmm"))
     with pytest.raises(RateTooLow):
-        methods.detector("hsmm")(1.0, {}, Context(model=tiny_model("hsmm")))
+        methods.detector("hsmm")(20.0, {}, Context(model=tiny_model("hsmm")))
 
 
 def test_the_engine_makes_station_events_of_them():

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from sonoquake.classifiers.markov import graph
 from sonoquake.classifiers.markov.base import MarkovClassifier
 from sonoquake.classifiers.markov.decoding import Segment, StreamDecoder
-from sonoquake.classifiers.markov.observations import LEAST_BANDS
 from sonoquake.classifiers.markov.sliding import SlidingDecoder, Windows
 from sonoquake.detectors.bank import Bank
 from sonoquake.detectors.base import RateTooLow, Rows, Trigger
@@ -28,6 +27,7 @@ from sonoquake_schemas.records import NOISE, Verdict
 from sonoquake_schemas.waveforms import Samples, Window
 
 _GROUP_S = 8.0  # frames are decoded, and the noise is renewed, this often
+_LEAST_BAND_SHARE = 0.65
 _QUIET_SHARE = 0.5
 _ENTRY = -6.0  # the log probability of leaving the noise, for frames of one second
 _BEAM = 60.0
@@ -81,7 +81,7 @@ class HsmmDetector(Bank):
         self._markov = _markov_member(self._model.classifier, self.name)
         self._recipe, p = self._markov.recipe, self.parameters
         features = self._recipe.features
-        if features.usable_bands(self.rate_hz) < LEAST_BANDS:
+        if features.usable_bands(self.rate_hz) < _LEAST_BAND_SHARE * features.bands:
             raise RateTooLow(f"the bands of this {self.name} model lie above what the rate can show")
         self._hop_s = hop_s = features.hop_s
         self._group = max(round(_GROUP_S / hop_s), 4)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from sonoquake.learning.evaluation_scores import Scores
 from sonoquake.learning.onsets import find_onset
 from sonoquake.learning.training import train
 from sonoquake.learning.verdicts import by_event, classify_events
+from sonoquake.learning.verdicts import log as verdicts_log
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import UNKNOWN
 from sonoquake_schemas.waveforms import Example
@@ -95,10 +98,25 @@ def evaluate(
             except InputError as error:
                 notes.append(f"A draw of {size} a class is missing from the learning curve. {error}")
                 continue
-            values.append(Scores.of(truth, classify_events(small, test), small.classes).macro_f1)
+            with _without_warnings():
+                values.append(Scores.of(truth, classify_events(small, test), small.classes).macro_f1)
         curve.append(CurvePoint(size, tuple(values)))
     curve.append(CurvePoint(largest, (scores.macro_f1,)))
     return Evaluation(method, scores, tuple(point for point in curve if point.macro_f1), tuple(notes))
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """Unusable test records were named once, and need not be again for every draw."""
+
+    def never(record: logging.LogRecord) -> bool:
+        return False
+
+    verdicts_log.addFilter(never)
+    try:
+        yield
+    finally:
+        verdicts_log.removeFilter(never)
 
 
 def _classes(examples: Sequence[Example]) -> dict[str, list[list[Example]]]:

@@ -16,7 +16,7 @@ from sonoquake.classifiers.markov import graph
 from sonoquake.classifiers.markov.discriminative import fit_weights, log_shares
 from sonoquake.classifiers.markov.fitting import anchored
 from sonoquake.classifiers.markov.graph import NOISE_COLUMN, Chain, Indices, State
-from sonoquake.classifiers.markov.kernels import forward, state_residuals, viterbi
+from sonoquake.classifiers.markov.kernels import forward, shift_gains, state_residuals, viterbi
 from sonoquake.classifiers.markov.observations import BEFORE_S, Recipe, Record, training_records
 from sonoquake.classifiers.markov.parameters import MarkovParameters, read_parameters
 from sonoquake.classifiers.markov.space import Space
@@ -29,14 +29,18 @@ from sonoquake_schemas.waveforms import Example, Place, Window
 Arrays = dict[str, NDArray[Any]]
 
 _VERSION = 1
-_INDEPENDENT_S = 8.0  # frames are far from independent: this much signal counts as one observation
+_INDEPENDENT_S = 16.0  # frames are far from independent: this much signal counts as one observation
 _DOUBT_EVENTS = 3.0  # with this many events a class, scores count half
+_OUTLINE_SPAN = 8.0  # the outline's range, in the units of the principal axes
 _LEAST_SCORE = -12.0
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How a record fits: a score for each class, the residuals of all states, and each chain's path of columns."""
+    """How a record fits: a score for each class, the residuals of all states, and each chain's path of columns.
+
+    The last residual of a state is its mean outline, which needs the whole event and so is no part of the emissions.
+    """
 
     scores: Table
     residuals: Table
@@ -117,6 +121,7 @@ class MarkovClassifier(Classifier):
         ]
         events = len({record.event_id for record in records}) / len(classes)
         arrays["sharpness"] = np.array([parameters.hop_s / _INDEPENDENT_S * events / (events + _DOUBT_EVENTS)])
+        arrays["shift"] = np.array([parameters.shift_variance])
         classifier = cls(list(classes), recipe, space, chains, arrays)
         if parameters.discriminative and len(classes) > 1:
             readings = [classifier.read(record) for record in records]
@@ -140,12 +145,14 @@ class MarkovClassifier(Classifier):
             fit, nodes = viterbi(single, emissions)
             fits.append(forward(single, emissions) if self.all_paths else fit)
             paths.append(single.column[nodes])
-        likelihoods = np.reshape(fits, (len(self.classes), -1)).mean(axis=1)
-        hop_s = self.recipe.features.hop_s
+        frames, centres = self.space.events(record.frames, record.seed_id), self.arrays["centres"]
+        columns, hop_s = np.array(paths), self.recipe.features.hop_s
+        shifted = np.array(fits) + shift_gains(frames, columns, centres, float(self.arrays["shift"][0]))
+        likelihoods = shifted.reshape(len(self.classes), -1).mean(axis=1)
         scores = np.maximum(log_shares(likelihoods * self.arrays["sharpness"]), _LEAST_SCORE)
-        frames = self.space.events(record.frames, record.seed_id)
-        residuals = state_residuals(frames, np.array(paths), self.arrays["centres"], 1 / hop_s)
-        return Reading(scores, residuals, paths, float(likelihoods.max() - free[:, NOISE_COLUMN].sum()) * hop_s)
+        frames = np.column_stack([frames, _OUTLINE_SPAN * (record.outline - 0.5)])
+        residuals = state_residuals(frames, columns, np.column_stack([centres, np.zeros(len(centres))]), 1 / hop_s)
+        return Reading(scores, residuals, paths, float(max(fits) - free[:, NOISE_COLUMN].sum()) * hop_s)
 
     def judge(self, record: Record) -> Verdict:
         reading = self.read(record)
@@ -154,7 +161,7 @@ class MarkovClassifier(Classifier):
             scores = scores + np.concatenate([scores, reading.residuals.ravel()]) @ self.arrays["moves"]
         chain = int(np.argmax(scores)) * self.chains_per_class
         path = reading.paths[chain]
-        novelty = float(np.mean(reading.residuals[path[path > 0] - 1] ** 2)) if path.any() else 0.0
+        novelty = float(np.mean(reading.residuals[path[path > 0] - 1, :-1] ** 2)) if path.any() else 0.0
         states = np.where(path > 0, path - self.chains[chain][0].column + 1, 0)
         half_s = self.recipe.features.hop_s / 2
         changes = np.flatnonzero(np.diff(states, prepend=-1))
@@ -210,12 +217,13 @@ class MarkovClassifier(Classifier):
         """Kernels do not check their indices, so a stored model is checked before one sees it."""
         (states, width), axes = self.arrays["centres"].shape, self.space.axes
         every = [state for chain in self.chains for state in chain]
-        moves = (len(self.classes) + states * width, len(self.classes))
+        moves = (len(self.classes) + states * (width + 1), len(self.classes))
         return (
             axes.matrix.shape == (self.recipe.width(), width)
             and axes.mean.shape == axes.matrix.shape[:1]
             and len(self.chains) == len(self.classes) * self.chains_per_class > 0
-            and self.arrays["sharpness"].shape == (1,)
+            and self.arrays["sharpness"].shape == self.arrays["shift"].shape == (1,)
+            and self.arrays["shift"][0] >= 0
             and all(self.chains)
             and all(1 <= s.column <= states and s.leave and 0 <= min(s.leave) <= max(s.leave) <= 1 for s in every)
             and ("moves" not in self.arrays or self.arrays["moves"].shape == moves)

@@ -67,6 +67,21 @@ def state_residuals(frames: Table, paths: Indices, centres: Table, prior_frames:
 
 
 @kernel
+def shift_gains(frames: Table, paths: Indices, centres: Table, variance: float) -> Table:
+    """What each path's log likelihood gains if all its event's frames may share one shift of this prior variance."""
+    gains = np.zeros(len(paths))
+    for number in range(len(paths)):
+        for axis in range(centres.shape[1]):
+            total = count = 0.0
+            for frame in range(len(frames)):
+                if paths[number, frame] > 0:
+                    total += frames[frame, axis] - centres[paths[number, frame] - 1, axis]
+                    count += 1
+            gains[number] += 0.5 * (variance * total**2 / (1 + count * variance) - math.log1p(count * variance))
+    return gains
+
+
+@kernel
 def log_add(one: float, other: float) -> float:
     high, low = max(one, other), min(one, other)
     return high + math.log1p(math.exp(low - high)) if low > high - 36 else high

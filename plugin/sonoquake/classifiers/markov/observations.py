@@ -53,6 +53,12 @@ class Record:
     event_id: str = ""
 
     @property
+    def outline(self) -> Table:
+        """Each frame's level as a share of the event's peak, which is much the same for weak and strong events."""
+        level = self.level[self.onset :]
+        return np.maximum(self.level, 0) / max(float((level[:-2] + level[1:-1] + level[2:]).max()) / 3, 1.0)
+
+    @property
     def weight(self) -> float:
         """The quality of the signal, from 0 to 1."""
         return float(np.clip(np.tanh(self.level[self.onset :].max() / 4), 0.05, 1.0))

@@ -33,14 +33,18 @@ class MarkovParameters:
     """`hsmm`: the share of the durations that is cut off at each end."""
     codes: int = 64
     """`dhmm`: the size of the codebook."""
+    shift_variance: float = 0.1
+    """Of the shift that all frames of an event share, since events of a class differ as wholes in size and colour."""
     stations: bool = True
     """Adapt the pooled model to each station that has examples."""
     discriminative: bool = True
 
 
-_PAPER = MarkovParameters(window_s=3.0, hop_s=0.25, low_hz=0.46875, bands=10, stations=False, discriminative=False)
+_PAPER = MarkovParameters(
+    window_s=3.0, hop_s=0.25, low_hz=0.46875, bands=10, shift_variance=0.0, stations=False, discriminative=False
+)
 PRESETS = {
-    "dhmm": {"default": MarkovParameters(), "paper": replace(_PAPER, features="fv11")},
+    "dhmm": {"default": MarkovParameters(shift_variance=0.0), "paper": replace(_PAPER, features="fv11")},
     "hmm": {"default": MarkovParameters(), "paper": replace(_PAPER, features="fv14", mixtures=2)},
     "hsmm": {
         "default": MarkovParameters(),
@@ -58,6 +62,7 @@ _RANGES = {
     "states": (0, 40),
     "mixtures": (0, 16),
     "duration_tail": (0.001, 0.45),
+    "shift_variance": (0, 10),
     "codes": (2, 1024),
 }
 _MOST_FRAMES = 2000
