@@ -152,7 +152,7 @@ def _plot(right: Mapping[str, list[bool]], swaps: Sequence[int], span: int = 50)
         axes.plot(counts, [np.mean(hits[max(count - span, 0) : count]) for count in counts], label=name)
     axes.vlines(swaps, 0, 1, colors="0.8", zorder=0, label="a new model took over")
     axes.set(ylim=(0, 1), title="Montserrat in order of time, from one example of each class")
-    axes.legend(loc="lower left")
+    axes.legend(loc="lower right")
     PLOT.parent.mkdir(exist_ok=True)
     plot.savefig(PLOT, dpi=110)
 
