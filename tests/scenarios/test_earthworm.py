@@ -110,6 +110,13 @@ def test_classify_only_answers_the_hosts_event_and_sends_nothing_else(host):
     }
 
 
+def test_a_folder_that_cannot_be_written_holds_back_no_message(host, caplog):
+    host.play()
+    with host.module("QuakeMLDir s.hinv"):
+        until(lambda: "s.hinv is a file" in caplog.text, 500)
+        until(lambda: any(message.body[162:163] == b"2" for message in messages_in(host.hypo, "HYP2000ARC")))
+
+
 @pytest.mark.parametrize(("publish", "kinds"), [("none", set()), ("comments", {"quakeml"})])
 def test_publish_limits_what_is_sent(host, publish, kinds):
     host.configure(f"Publish {publish}")
@@ -152,17 +159,20 @@ def test_doctor_finds_what_is_amiss_and_names_a_remedy(host, cli):
     host.configure("AcceptSCNL S0 * XX --", "AcceptSCNL GONE * XX --")
     cli("earthworm", "install")
     host.play()
-    processes = "statmgr statmgr.d", "pick_ew pick_ew.d", f"{sys.executable} -m sonoquake sonoquake.d"
+    processes = "statmgr statmgr.d", "pick_ew pick_ew.d", "binder_ew b.d", f"{sys.executable} -m sonoquake sonoquake.d"
     (host.params / "startstop_unix.d").write_text("".join(f'Process "{process}"\n' for process in processes))
     (host.params / "pick_ew.d").write_text("OutRing PICK_RING\n")
     (host.params / "statmgr.d").write_text("RingName HYPO_RING\nDescriptor sonoquake.desc\n")
+    (host.params / "b.d").write_text("RingName PICK_RING\nGetPicksFrom INST_WILDCARD MOD_PICK_EW\n")
     done = cli("doctor")
     assert done.status == 1
+    assert "binder_ew does not take our picks" in done.out
     for text in ("does not hear PICK_RING", "each onset twice", "nothing of XX.GONE", "200 s of 3 channels", "32-bit"):
         assert text in done.out
     assert done.out.count("Remedy") == sum(line.startswith(("warning", "error")) for line in done.out.splitlines())
     with (host.params / "startstop_unix.d").open("a") as file:
         file.write('Process "copystatus PICK_RING HYPO_RING"\n')
+    (host.params / "b.d").write_text("RingName PICK_RING\nGetPicksFrom INST_WILDCARD MOD_SONOQUAKE\n")
     assert cli("doctor", "--earthworm").status == 0
 
 

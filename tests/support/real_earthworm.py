@@ -46,11 +46,8 @@ _LOCAL_TYPES = {
     "CODA_AAV": 115,
     "MAGNITUDE": 28,
 }
-PICK_EW_TUNING = {
-    "broadband": "3 40 3 132 500 3 .939 3. .4 .015 5. .9961 1200. 108.1 .8 1.5 110000. 8388608",
-    "short period": "3 40 3 20 500 3 .985 3. .6 .03 5. .9961 1200. 16.71 .8 1.5 17000. 8388608",
-}
-"""As the station list that comes with pick_ew has them."""
+PICK_EW_TUNING = "3 20 3 40 500 0 .939 3. .4 .015 3.5 .9961 8000000. 1000000. .8 1.5 110000. 8388608"
+"""Tuned for Ridgecrest: it is ready again at once after a pick, and takes no strong motion for a dead channel."""
 
 
 def programs():
@@ -115,8 +112,7 @@ class Earthworm:
         self.write("model.d", "site_file stations.hinv", *(f"lay {layer.depth_km} {layer.vp}" for layer in layers))
         self.write("crust.crh", "CRUST", *(f"{layer.vp:5.2f}{layer.depth_km:5.2f}" for layer in layers))
         verticals = [name.split(".") for name in seed_ids if name.endswith("Z")]
-        tunings = {"H": PICK_EW_TUNING["broadband"], "E": PICK_EW_TUNING["short period"]}
-        self.write("pick_ew.sta", *(f"1 0 {s} {c} {n} {loc or '--'} {tunings[c[0]]}" for n, s, loc, c in verticals))
+        self.write("pick_ew.sta", *(f"1 0 {s} {c} {n} {loc or '--'} {PICK_EW_TUNING}" for n, s, loc, c in verticals))
         north, east = [c.latitude for c in channels], [c.longitude for c in channels]
         self._grid = f"grdlat {min(north) - 0.3} {max(north) + 0.3}; grdlon {min(east) - 0.3} {max(east) + 0.3}"
 

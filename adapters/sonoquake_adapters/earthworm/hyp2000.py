@@ -200,7 +200,8 @@ def _phases(line: str) -> Iterator[tuple[Pick, Arrival]]:
     columns = (("P", line[13:15], line[15], 16, 29, 34, 38), ("S", line[46:48], "", 49, 41, 50, 63))
     for phase, remark, first_motion, quality_at, time_at, residual_at, weight_at in columns:
         seconds = _value(line, time_at, 5, 100)
-        if seconds is not None and (remark.strip() or (phase == "S" and seconds)):
+        # A missing S has the seconds 0, or 60 where hyp2000 has set the line's minute back.
+        if seconds is not None and (remark.strip() or (phase == "S" and seconds % 60)):
             pick = host_pick(seed_id, phase, minute + seconds, first_motion, int(_value(line, quality_at, 1) or 0))
             fit = _value(line, residual_at, 4, 100), _value(line, 74, 4, 10), _value(line, 91, 3)
             residual_s, distance_km, azimuth_deg, weight = (v or 0.0 for v in (*fit, _value(line, weight_at, 3, 100)))

@@ -109,7 +109,8 @@ class Ledger:
     def due(self, limit: int = 500) -> list[Letter]:
         with self.transaction() as db:
             sql = f"SELECT rowid, kind, body, state FROM letters WHERE state < {_DONE} AND due <= ? ORDER BY due, rowid"
-            return [Letter(*row[:3], row[3] == _TRIED) for row in db.execute(f"{sql} LIMIT ?", (time.time(), limit))]
+            rows = db.execute(f"{sql} LIMIT ?", (time.time(), limit))
+            return [Letter(row, kind, body, state == _TRIED) for row, kind, body, state in rows]
 
     @contextmanager
     def sending(self, letter: Letter) -> Iterator[None]:

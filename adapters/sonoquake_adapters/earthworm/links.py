@@ -57,7 +57,7 @@ class Address(NamedTuple):
 
 def framed(message: Message) -> bytes:
     body = message.body.replace(_ESC, _ESC + _ESC).replace(_STX, _ESC + _STX).replace(_ETX, _ESC + _ETX)
-    return b"%b%3d%3d%3d%b%b" % (_STX, *reversed(message.logo), body, _ETX)
+    return _STX + b"%3d%3d%3d" % message.logo[::-1] + body + _ETX
 
 
 class Frames:

@@ -16,6 +16,9 @@ PICK_NUMBERS = 1_000_000
 """The host's pick numbers go round at this."""
 MOST_TRIGGER_LINES = 500
 
+_DOUBTS = (0.9, 0.7, 0.45)
+"""At or below these confidences, a pick has at best the weight 1, 2 and 3."""
+
 FIRST_MOTIONS = {"positive": "U", "negative": "D"}
 _POLARITIES: dict[str, Polarity] = {"U": "positive", "C": "positive", "+": "positive", "D": "negative", "-": "negative"}
 _PICK = re.compile(r"\s*(?:\d+ +){4}([!-~]+) +(\S?)(\d) +(\d{12})(\d\d\.\d+)(?:\s|$)", re.ASCII)
@@ -42,9 +45,13 @@ def minute_of(text: str) -> float:
 
 
 def pick_message(pick: Pick, number: int, logo: Logo) -> bytes:
-    """Our one amplitude stands for each of the first three peaks, of which the host takes the mean."""
+    """Our one amplitude stands for each of the first three peaks, of which the host takes the mean.
+
+    The weight is all that the host learns of a pick's quality, so doubt that the phase is real raises it too.
+    """
+    weight = min(max(pick.weight, sum(pick.confidence <= limit for limit in _DOUBTS)), 4)
     peak = min(round(abs(pick.amplitude or 0)), 99_999_999)
-    onset = f"{FIRST_MOTIONS.get(pick.polarity, '?')}{min(max(pick.weight, 0), 4)}"
+    onset = f"{FIRST_MOTIONS.get(pick.polarity, '?')}{weight}"
     return _line(logo, number, pick.seed_id, onset, stamp(pick.time, "%Y%m%d%H%M%S", 3), peak, peak, peak)
 
 

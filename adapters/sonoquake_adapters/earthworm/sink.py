@@ -8,17 +8,14 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from sonoquake_adapters.earthworm import hyp2000, messages
 from sonoquake_adapters.earthworm.batches import Logo, Message
+from sonoquake_adapters.earthworm.documents import event_document
 from sonoquake_adapters.earthworm.ledger import Ledger
 from sonoquake_adapters.earthworm.troubles import Trouble
-from sonoquake_schemas.atomic import write_atomic
 from sonoquake_schemas.ids import digest, station_of
-from sonoquake_schemas.quakeml import quakeml_bytes
 from sonoquake_schemas.records import Change, Event, Notice, Pick, StationEvent
 from sonoquake_schemas.settings import Settings
 
@@ -53,27 +50,22 @@ class EarthwormSink:
 
     def __init__(self, settings: Settings, routes: Mapping[str, Route], ledger: Ledger) -> None:
         self._settings, self._own, self._routes, self._ledger = settings, settings.earthworm, routes, ledger
-        self._folder = Path(self._own.quakeml_dir or Path(settings.state_dir) / "quakeml")
         self._working, self._closing = threading.Lock(), threading.Event()
         self._is_failing = False
         self._thread = threading.Thread(target=self._send_when_due, name="letters", daemon=True)
         self._thread.start()
 
     def deliver(self, changes: Sequence[Change]) -> None:
-        """The files come last, so that a full folder holds back no pick."""
-        files: dict[str, bytes] = {}
         with self._working:
             with self._ledger.transaction():
                 for change in changes:
                     if isinstance(change.item, Event):
-                        files.update([self._event(change, change.item)])
+                        self._event(change, change.item)
                     elif isinstance(change.item, Notice):
                         self._episode(change.item)
                     elif "pick" in self._routes and change.action == "add":
                         self._onset(change.item, change.at)
             self._send()
-        for name, content in files.items():
-            write_atomic(self._folder / f"{name}.xml", content)
 
     def close(self) -> None:
         self._closing.set()
@@ -94,27 +86,22 @@ class EarthwormSink:
         body = messages.coda_message(item.seed_id, duration_s, number, self._routes["coda"].logo)
         self._ledger.post(item.id, "coda", body, delay_s)
 
-    def _event(self, change: Change, event: Event) -> tuple[str, bytes]:
-        """Returns the name and the content of its file."""
+    def _event(self, change: Change, event: Event) -> None:
         is_hosts, is_gone = bool(event.host_id), change.action in ("merge", "retract")
-        number = 0 if is_hosts else self._ledger.number("event", event.id, self._own.first_event_id)
-        shown = replace(event, host_id=event.host_id or str(number))
-        if is_gone:
-            fate = f"It is part of {change.into}." if change.into else "It was retracted."
-            shown = replace(shown, event_type="not existing", reasoning=(*event.reasoning, fate))
-        document = quakeml_bytes([shown], self._settings)
         delay_s = 0.0 if is_hosts or is_gone or event.reviewed else self._own.settle_s
-        self._revise(event.id, "quakeml", lambda is_first: document, delay_s, is_urgent=bool(event.origin))
-        if not is_hosts:
-            self._archive(event, number, delay_s, is_gone)
-            self._ledger.withdraw(event.id, "trigger")
-            if not (is_gone or _is_located(event)):
-                onsets = {
-                    station_of(p.seed_id): (p.seed_id, p.time) for p in sorted(event.picks, key=lambda p: -p.time)
-                }
-                last = max((time for _, time in onsets.values()), default=event.time)
-                self._trigger(event.id, list(onsets.values()), last + (event.duration_s or 0.0), delay_s)
-        return shown.host_id.replace("/", "_"), document
+        name, document = event_document(change, event, self._settings, self._ledger)
+        self._ledger.withdraw(event.id, "quakeml")
+        if not is_gone or self._ledger.versions(event.id, "quakeml"):
+            self._revise(event.id, "quakeml", lambda is_first: document, delay_s, is_urgent=_is_located(event))
+        if is_hosts:
+            return
+        self._archive(event, int(name), delay_s, is_gone)
+        self._ledger.withdraw(event.id, "trigger")
+        if not (is_gone or _is_located(event)):
+            latest_first = sorted(event.picks, key=lambda pick: -pick.time)
+            onsets = {station_of(pick.seed_id): (pick.seed_id, pick.time) for pick in latest_first}
+            last = max((time for _, time in onsets.values()), default=event.time)
+            self._trigger(event.id, list(onsets.values()), last + (event.duration_s or 0.0), delay_s)
 
     def _archive(self, event: Event, number: int, delay_s: float, is_gone: bool) -> None:
         if (origin := event.origin) and _is_located(event) and not is_gone:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import logging
 import math
+import socket
 import struct
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from io import BufferedRWPair
+from io import BufferedReader
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sonoquake_adapters.earthworm.batches import Batch
+from sonoquake_adapters.earthworm.batches import Batch, Message
 from sonoquake_adapters.earthworm.links import Address
 from sonoquake_adapters.earthworm.tracebuf import COUNT_AT, HEADER_BYTES, SAMPLE_TYPES, TYPE_AT, Decoder
 from sonoquake_adapters.packets import cut, join, matcher
@@ -72,47 +74,52 @@ class WaveServer:
 
     def tanks(self) -> list[Tank]:
         if time.monotonic() > self._listed_at + _MENU_KEPT_S:
-            with self._conversation() as stream:
-                self._tanks = read_menu(_ask(stream, "MENU: 0 SCNL"))
+            with self._conversation() as server:
+                self._tanks = read_menu(server.ask("MENU: 0 SCNL"))
             self._listed_at = time.monotonic()
         return self._tanks
 
     def messages(self, wanted: Callable[[str], bool], start: float, end: float) -> list[Packet]:
         """The whole messages that reach into the span."""
         tanks = [tank for tank in self.tanks() if tank.start < end and wanted(tank.seed_id)]
-        packets: list[Packet] = []
+        found: list[Message] = []
         if not tanks:
-            return packets
-        with self._conversation() as stream:
+            return []
+        with self._conversation() as server:
             for tank in tanks:
-                answer = _ask(stream, f"GETSCNLRAW: 0 {tank.codes} {max(start, tank.start):.4f} {end:.4f}").split()
+                answer = server.ask(f"GETSCNLRAW: 0 {tank.codes} {max(start, tank.start):.4f} {end:.4f}").split()
                 if answer[6:7] == [b"F"]:
-                    packets += Decoder().packets(tank_batch(_body(stream, int(answer[-1]))))
-        return packets
+                    found += tank_batch(server.body(int(answer[-1])))
+        return Decoder().packets(Batch.of(found))
 
     @contextmanager
-    def _conversation(self) -> Iterator[BufferedRWPair]:
+    def _conversation(self) -> Iterator[_Conversation]:
         try:
-            with self.address.connect(self._timeout_s) as connection, connection.makefile("rwb") as stream:
-                yield stream
+            with self.address.connect(self._timeout_s) as connection, connection.makefile("rb") as stream:
+                yield _Conversation(connection, stream)
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or str(error)
             raise ConnectionError(f"The wave server {self.address} cannot be read: {cause[:100].lower()}") from None
 
 
-def _ask(stream: BufferedRWPair, request: str) -> bytes:
-    stream.write(request.encode("latin-1") + b"\n")
-    stream.flush()
-    line = stream.readline(limits.MESSAGE_BYTES)
-    if not line.endswith(b"\n") or line.split()[:1] != [b"0"]:
-        raise ValueError("it does not answer as a wave server")
-    return line
+class _Conversation:
+    def __init__(self, connection: socket.socket, stream: BufferedReader) -> None:
+        self._connection, self._stream = connection, stream
 
+    def ask(self, request: str) -> bytes:
+        self._connection.sendall(request.encode("latin-1") + b"\n")
+        # The server sends an answer in parts and waits for each to be acknowledged, which is else delayed by 40 ms.
+        if sys.platform == "linux":
+            self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        line = self._stream.readline(limits.MESSAGE_BYTES)
+        if not line.endswith(b"\n") or line.split()[:1] != [b"0"]:
+            raise ValueError("it does not answer as a wave server")
+        return line
 
-def _body(stream: BufferedRWPair, size: int) -> bytes:
-    if not 0 <= size <= ANSWER_BYTES or len(data := stream.read(size)) < size:
-        raise ValueError("an answer is cut short or too large")
-    return data
+    def body(self, size: int) -> bytes:
+        if not 0 <= size <= ANSWER_BYTES or len(data := self._stream.read(size)) < size:
+            raise ValueError("an answer is cut short or too large")
+        return data
 
 
 class WaveServers:

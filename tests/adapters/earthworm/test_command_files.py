@@ -32,7 +32,8 @@ def test_comments_quotes_includes_and_variables(params, monkeypatch):
     (params / "sub").mkdir()
     (params / "sub" / "outer.d").write_text("@inner.d\r\nOutRing\tOUTER\r\n")
     (params / "inner.d").write_text("OutRing INNER\nEventRing INNER")
-    text = '  # ${UNSET} "\nInRing ${RING} # ${UNSET}\n@sub/outer.d\nModel "${MODELS}/my model#1"\nAuthor "a # b"\nVelocity v.csv'
+    text = '  # ${UNSET} "\nInRing ${RING} # ${UNSET}\n@sub/outer.d\n'
+    text += 'Model "${MODELS}/my model#1"\nAuthor "a # b"\nVelocity v.csv'
     settings = site_of(params, text).settings
     own = settings.earthworm
     assert (own.in_ring, own.out_ring, own.event_ring) == ("FIRST", "OUTER", "INNER")

@@ -81,6 +81,12 @@ def test_a_pick_has_three_decimals_even_where_they_carry():
     assert coda_message(".A.01.Z", 12.6, 7, Logo(9, 200, 255)) == b"9 200 255 7 A.Z.--.01 0 0 0 0 0 0 13\n"
 
 
+@pytest.mark.parametrize(("weight", "confidence", "sent"), [(0, 0.95, 0), (0, 0.6, 2), (1, 0.2, 3), (4, 1.0, 4)])
+def test_a_doubtful_pick_weighs_less(weight, confidence, sent):
+    pick = Pick("p", "CI.CLC..HHZ", "P", T0, weight=weight, confidence=confidence)
+    assert read_pick(pick_message(pick, 1, Logo(8, 200, 255))).weight == sent
+
+
 def test_the_picks_of_pick_ew_are_those_of_the_archive_message():
     picks = {pick.id: pick for pick in map(read_pick, (CAPTURED / "picks.txt").read_bytes().splitlines())}
     (archived,) = read_archive(ARCHIVE)
@@ -121,6 +127,12 @@ def test_an_event_survives_its_archive_message(latitude, longitude, depth_km):
     facts = [[(p.seed_id, p.phase, p.time, p.weight, p.polarity) for p in e.picks] for e in (event, back.event)]
     assert facts[0] == facts[1]
     assert back.event.origin.arrivals[-1].residual_s == -9.99
+
+
+def test_a_phase_in_the_next_minute_has_no_s_of_60_seconds():
+    summary, _, phase = ARCHIVE.splitlines()[:3]
+    (archived,) = read_archive(f"{summary}\n{phase[:29]} 6104{phase[34:41]} 6000{phase[46:]}\n")
+    assert [(pick.phase, pick.time) for pick in archived.event.picks] == [("P", T0 + 121.04)]
 
 
 def test_a_file_of_several_events_needs_no_shadows():

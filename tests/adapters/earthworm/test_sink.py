@@ -7,6 +7,7 @@ import pytest
 
 from sonoquake_adapters.earthworm import ledger as ledgers
 from sonoquake_adapters.earthworm.batches import Batch, Logo, Message
+from sonoquake_adapters.earthworm.documents import FileSink
 from sonoquake_adapters.earthworm.hyp2000 import read_archive
 from sonoquake_adapters.earthworm.inlets import Inlet
 from sonoquake_adapters.earthworm.ledger import FILE_NAME, Ledger
@@ -44,11 +45,13 @@ class Bench:
             self.sink.close()
         routes = {kind: Route(self.ring, Logo(TYPES[name], 200, 255)) for kind, name in KINDS.items()}
         ledger = self._stack.enter_context(closing(Ledger(self.folder)))
-        sink = EarthwormSink(settings_from({"state_dir": str(self.folder), **settings}, ""), routes, ledger)
-        self.sink = self._stack.enter_context(closing(sink))
+        settings = settings_from({"state_dir": str(self.folder), **settings}, "")
+        self.sink = self._stack.enter_context(closing(EarthwormSink(settings, routes, ledger)))
+        self.files = FileSink(settings, ledger)
 
     def give(self, *items, action="add", at=T0 + 40, into=""):
-        self.sink.deliver([Change(action, item, at, into) for item in items])
+        for sink in (self.sink, self.files):
+            sink.deliver([Change(action, item, at, into) for item in items])
 
     def wait(self, seconds):
         self.ahead_s += seconds
@@ -157,6 +160,7 @@ def test_what_stays_without_a_location_gets_one_trigger_list(bench):
     assert [(line.split()[0], line.split()[-1]) for line in first] == [("S0", "74"), ("S1", "74")]
     assert [(*line.split()[:4], line.split()[-1]) for line in second] == [("S1", "*", "XX", "*", "660")]
     assert not bench.sent("archive") + bench.sent("cancel")
+    assert not any("not existing" in body for body in bench.sent("quakeml"))
 
 
 def test_the_hosts_event_gets_only_quakeml_under_its_own_id(bench):

@@ -36,8 +36,6 @@ def capture(folder):
     packets, host, port = synthetic.recording(200, [CAPTURED_QUAKE], 6), Earthworm(folder), free_port()
     names = [packet.seed_id for packet in packets]
     host.describe_network(synthetic.stations(6), synthetic.LAYERS, names)
-    tuning = host.params / "pick_ew.sta"  # the made-up earthquake is small and brief
-    tuning.write_text(tuning.read_text().replace("3 40 3 132 500 3", "3 20 3 60 500 1").replace("108.1", "30."))
     host.add_tankplayer()
     host.add_pick_ew("PICK")
     host.add_locator("A", "PICK", "HYPO")

@@ -2,6 +2,7 @@
 
 import re
 import time
+from itertools import pairwise
 
 import pytest
 from obspy.io.quakeml.core import _validate
@@ -108,3 +109,20 @@ def test_a_stop_is_prompt(made_up, command):
         assert "Stopped." in host.log("sonoquake")
         if command == "restart":
             until(lambda: host.log("sonoquake").count("has read") == 2)
+
+
+def test_the_first_start_beats_and_stops_while_it_compiles(made_up):
+    host = made_up()
+    host.environment["NUMBA_CACHE_DIR"] = str(host.folder / "kernels")
+    host.add_sonoquake(patience_s=8)
+    with host.running():
+        module = host.process("sonoquake")
+        host.play(recording(100, QUAKES[:1], 6))
+        until(lambda: len(list((host.folder / "kernels").rglob("*.nbc"))) > 8, 300)
+        asked_at = time.monotonic()
+        host.run("stopmodule", module.pid)
+        until(lambda: has_ended(module), 25)
+        assert time.monotonic() - asked_at < 10
+        assert not host.bodies("HYPO", "HYP2000ARC")
+        beats = [int(body.split()[0]) for body in host.bodies("PICK", "HEARTBEAT", "SONOQUAKE")]
+    assert max(later - earlier for earlier, later in pairwise(beats)) <= 4

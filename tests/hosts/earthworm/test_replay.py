@@ -10,6 +10,8 @@ from sonoquake_adapters.earthworm.messages import read_pick
 from tests.support.real_earthworm import until
 
 SPAN_S = 3600, 7200
+SCATTER_KM = 0.3
+"""The median error of some 30 events moves by this much when a few picks change."""
 OURS, THEIRS, OWN = SOURCES
 
 
@@ -31,7 +33,7 @@ def test_our_picks_locate_no_worse_than_those_of_pick_ew(replayed, capsys):
             errors = f"epicentre {own['median_epicentre_km']} km, depth {own['median_depth_km']} km"
             print(f"\n{title}: recall {own['recall']}, {errors}", end="")
     assert found[OURS]["recall"] >= found[THEIRS]["recall"] > 0.1
-    assert found[OURS]["common_epicentre_km"] <= found[THEIRS]["common_epicentre_km"] + 0.1
+    assert found[OURS]["common_epicentre_km"] <= found[THEIRS]["common_epicentre_km"] + SCATTER_KM
     assert found[OWN]["recall"] >= found[OURS]["recall"]
 
 

@@ -24,6 +24,7 @@ from sonoquake_schemas.ids import station_of
 
 LEAST_RING_S = 10.0
 _MOST_BATCHES = 32
+_PICKERS, _PICK_TAKERS = ("pick_ew", "pick_FP"), ("binder_ew", "eqassemble", "eqproc", "eqprelim")
 _INSTALL = "`sonoquake earthworm install` prints the lines."
 
 
@@ -36,9 +37,10 @@ def examine(folder: Path | None, name: str) -> Iterator[Finding]:
     settings = site.settings
     yield Finding("ok", "configuration", f"{site.path} has mode {settings.mode} and publishes {settings.publish}.")
     checks: list[tuple[str, Callable[[Site], Iterator[Finding]], str]] = [
-        ("names", _names, "Correct it, and run `reconfigure`."),
+        ("names", _names, "Correct it, and restart Earthworm."),
         ("folders", _folders, ""),
         ("startstop", _startstop, "Correct the file."),
+        ("binder", _binder, "Correct the file."),
         ("statmgr", _statmgr, "Correct the file."),
         ("stations", _stations, "Correct the file, or the command that names it."),
         ("rings", _rings, "Start Earthworm, or correct InRing, OutRing and EventRing."),
@@ -100,12 +102,26 @@ def _startstop(site: Site) -> Iterator[Finding]:
         yield Finding("error", "startstop", f"{ours[0][0]} is not a program on PATH.", f"Use {install.launcher()}.")
     else:
         yield Finding("ok", "startstop", f"It starts {' '.join(ours[0])}.")
-    for program, *arguments in processes if "pick" in site.sent_types() else ():
-        if Path(program).name in ("pick_ew", "pick_FP") and arguments and (site.params.folder / arguments[0]).exists():
-            rings = [values[0] for values in _named(site.params.commands(arguments[0]), "OutRing")]
-            if own.out_ring in rings:
-                text = f"{program} also sends picks to {own.out_ring}, so binder may get each onset twice."
-                yield Finding("warning", "startstop", text, "Stop it, or set Mode classify or SendPicks 0.")
+
+
+def _binder(site: Site) -> Iterator[Finding]:
+    """Whether the modules that take picks take ours, and ours only."""
+    own = site.settings.earthworm
+    for program, *arguments in _processes(site) if "pick" in site.sent_types() else ():
+        name = Path(program).name
+        if name not in (*_PICKERS, *_PICK_TAKERS) or not arguments or not (site.params.folder / arguments[0]).is_file():
+            continue
+        commands = site.params.commands(arguments[0])
+        if own.out_ring not in [
+            values[0] for values in _named(commands, "OutRing" if name in _PICKERS else "RingName")
+        ]:
+            continue
+        if name in _PICKERS:
+            text = f"{name} also sends picks to {own.out_ring}, so binder may get each onset twice."
+            yield Finding("warning", "binder", text, "Stop it, or set Mode classify or SendPicks 0.")
+        elif not any({own.module, "MOD_WILDCARD"} & set(values) for values in _named(commands, "GetPicksFrom")):
+            remedy = f"Add `GetPicksFrom INST_WILDCARD {own.module}` to {arguments[0]}."
+            yield Finding("error", "binder", f"{name} does not take our picks.", remedy)
 
 
 def _statmgr(site: Site) -> Iterator[Finding]:

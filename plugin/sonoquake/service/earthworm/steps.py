@@ -22,7 +22,7 @@ def install_files(folder: Path | None, name: str) -> None:
     for file, lines in install.host_lines(params, name, settings).items():
         if lines:
             print(f"\nAdd to {file}:", *(f"    {line}" for line in lines), sep="\n")
-    print(f"\nThen name your stations and crust in {name}.d, run `reconfigure`, and check with `sonoquake doctor`.")
+    print(f"\nThen name your stations and crust in {name}.d, restart Earthworm, and check with `sonoquake doctor`.")
 
 
 def _place(path: Path, content: str) -> None:

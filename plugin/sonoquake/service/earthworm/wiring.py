@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 from functools import cached_property
 
 from sonoquake.service.earthworm.site import MESSAGE_TYPES, Site
+from sonoquake_adapters.earthworm.documents import FileSink
 from sonoquake_adapters.earthworm.feed import TraceFeed
 from sonoquake_adapters.earthworm.inlets import Drain, Inlet
 from sonoquake_adapters.earthworm.ledger import Ledger
@@ -58,10 +59,10 @@ class Wiring:
         for name, inlet in sources:
             if name and not own.export_server:
                 self._stack.enter_context(closing(Drain(self._ring(name), inlet)))
-        sinks = [] if site.settings.publish == "none" else [EarthwormSink(site.settings, self._routes(), ledger)]
-        for sink in sinks:
-            self._stack.callback(sink.close)
-        return Host(feed, servers, None, watch, sinks)
+        if site.settings.publish == "none":
+            return Host(feed, servers, None, watch)
+        sink = self._stack.enter_context(closing(EarthwormSink(site.settings, self._routes(), ledger)))
+        return Host(feed, servers, None, watch, [sink, FileSink(site.settings, ledger)])
 
     def _routes(self) -> dict[str, Route]:
         types, routes = self._site.sent_types(), {}
