@@ -99,9 +99,11 @@ class Resumption:
     def _under_stored_id(self, change: Change, event: Event) -> Change | None:
         if event.id not in self._renamed and self._store.automatic_event(event.id) is None:
             twin = next((other for other in self._events if _same_event(event, other)), None)
+            if twin is None and change.action in ("merge", "retract"):
+                return None
+            self._renamed[event.id] = (twin or event).id
             if twin is None:
-                return replace(change, action="add") if change.action in ("add", "revise") else None
-            self._renamed[event.id] = twin.id
+                return replace(change, action="add")
         name, into = self._renamed.get(event.id, event.id), self._renamed.get(change.into, change.into)
         return None if name == into else replace(change, item=replace(event, id=name), into=into)
 
