@@ -20,6 +20,7 @@ from sonoquake.network.traveltime import Array, TravelTimes
 from sonoquake_schemas.settings.network import NetworkSettings
 
 _FIRM_PICKS, _FIRM_SCORE = 12, 25.0
+_LEFTOVERS, _OVERLAP_S = 2, 8.0
 _SHELF_S = 120.0
 _CARRIES_S, _AHEAD_KM = 240.0, 200.0
 _GUIDED_KM_S = (5.7, 3.2)  # Pg and Lg, which follow the first P and S
@@ -78,12 +79,26 @@ class Associator:
             self.drop(candidate)
 
     def reconsider(self, candidate: Candidate, now: float) -> None:
-        """As `improve`, but a candidate that is poorly constrained is also searched for afresh."""
-        picks = candidate.solution.picks
-        if _is_loose(candidate) or picks[:, c.PHASE].mean() < 0.2 or candidate.solution.looks_distant:
-            anchor = int(picks[picks[:, c.AS_P].argmax(), c.SERIAL])
-            if anchor in self._pool.picks:
-                self._found(anchor, [candidate], now, True)
+        """As `improve`, but first the source is sought afresh: from its best P, and from picks that it left over.
+
+        An early solution can mix the picks of overlapping events, so their picks are open to it once more.
+        """
+        picks, time = candidate.solution.picks, candidate.solution.time
+        rows = self._pool.between(picks[:, c.TIME].min() - 1, picks[:, c.TIME].max())
+        own_sites = set(picks[:, c.SITE].tolist())
+        left = [row for row in rows[rows[:, c.OWNER] == c.FREE].tolist() if row[c.SITE] in own_sites]
+        left.sort(key=lambda row: -max(row[c.AS_P], row[c.AS_S]))
+        for anchor in (picks[picks[:, c.AS_P].argmax()].tolist(), *left[:_LEFTOVERS]):
+            beside = [
+                one
+                for one in self.between(time - _OVERLAP_S, time + _OVERLAP_S)
+                if one is not candidate
+                and not one.solution.distant
+                and math.dist(one.point, candidate.point) < one.front_km
+            ]
+            serial, open_to = int(anchor[c.SERIAL]), [candidate, *beside]
+            if not candidate.gone and self._pool.row(serial)[c.OWNER] in (c.FREE, *(one.number for one in open_to)):
+                self._found(serial, open_to, now, True)
         if not candidate.gone:
             self.improve(candidate, now)
 

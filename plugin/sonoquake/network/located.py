@@ -20,7 +20,8 @@ _CLEAR_MARGIN = 3.0  # a candidate this far above the least score, and above its
 _GROWTH, _PAUSE_S = 2.0, 8.0  # it is sent again when its picks have doubled, but no sooner than this
 _SETTLE_S = 9.0  # after the last predicted S
 _GATHER_S = 10.0  # how long one verdict or late pick waits for the next
-_SEQUENCE_S, _SEQUENCE_ODDS, _BEYOND_DOUBT = 180.0, 50.0, 5.0
+_SEQUENCE_S, _SEQUENCE_ODDS = 180.0, 50.0  # for so long, an event makes another at its place so much more likely
+_BEYOND_DOUBT = 5.0
 _LATER_PHASES_S = 150.0
 _SLOWEST_P_S_KM = 0.2
 

@@ -20,7 +20,8 @@ from sonoquake_schemas.records import Arrival, Origin
 PHASES = "PS"
 METHOD = "layered"
 
-_SITE_ERROR = 1.7  # the delay under a station, over the error of a pick
+_SITE_ERROR = 2.1  # the delay under a station, over the error of a pick
+_SHARED_SPACINGS = 0.5  # how far that delay is shared, over the spacing of the stations
 _SAME_SITE = 0.8  # the correlation of its P and S delays
 _SPEED_ERROR, _RATIO_ERROR = 2.0, 1.5  # of all speeds together and of vp/vs, over the model's error on one path
 _MOST_CORRELATED = 120  # picks beyond the nearest so many have arrivals, but no weight
@@ -115,7 +116,7 @@ def _covariance(source: Array, picks: Array, fit: Array, limits: Array) -> Array
             )
             sites = (_SITE_ERROR * limits[c.SITE_ERROR]) ** 2 * c.S_ERROR**phases * (_SAME_SITE if phases == 1 else 1.0)
             paths = (picks[i, c.TIME] - source[c.ORIGIN_TIME]) * (picks[j, c.TIME] - source[c.ORIGIN_TIME]) * share**2
-            value = sites * math.exp(-apart / (0.4 * limits[c.SPACING])) + paths * _SPEED_ERROR**2
+            value = sites * math.exp(-apart / (_SHARED_SPACINGS * limits[c.SPACING])) + paths * _SPEED_ERROR**2
             value += paths * _RATIO_ERROR**2 if phases == 2 else 0.0
             if i == j:
                 own = (picks[i, c.SIGMA] * c.S_ERROR ** picks[i, c.PHASE]) ** 2 / 2 + paths / 2

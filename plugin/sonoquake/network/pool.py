@@ -22,6 +22,7 @@ class RarityParameters:
 
     quiet_per_s: float = 1 / 140
     swarm_per_s: float = 0.1
+    """Assumed on a station that has only just started."""
     memory_s: float = 90.0
     offspring: float = 0.115
     onset_s: float = 2.0

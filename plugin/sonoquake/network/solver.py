@@ -16,7 +16,7 @@ from sonoquake.network.traveltime import Array, TravelTimes
 from sonoquake_schemas.settings.network import NetworkSettings
 
 _LAG_S = (4.0, 9.0)  # by then a picker has reported a P, and an S
-_TENTATIVE = 6.0
+_TENTATIVE = 6.0  # how far below the least score a candidate is kept
 _SLACK = 7.0  # the search knows nothing of amplitudes, and its cells are coarse
 _WAVE_BONUS = 1.0  # a plane wave has one unknown less than a source
 _WAVE_SPAN_S = 200.0

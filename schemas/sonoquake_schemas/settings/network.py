@@ -17,7 +17,7 @@ class NetworkSettings(Section):
     max_depth_km: float | None = setting(
         None, "The deepest source. Empty means the local width of the network, from 30 to 300 km.", "km", gt=0, le=700
     )
-    time_error_s: float = setting(0.1, "The error of a predicted P time close to the source.", "s", gt=0, le=10)
+    time_error_s: float = setting(0.12, "The error of a predicted P time close to the source.", "s", gt=0, le=10)
     velocity_error: float = setting(
         0.015, "The error of a predicted time, as a share of the travel time.", ge=0, le=0.5
     )
