@@ -129,3 +129,10 @@ def test_the_engine_makes_station_events_of_them():
     events = process(packets, Settings(detector="hsmm"), model=tiny_model("hsmm")).station_events
     assert [event.time - T0 for event in events] == pytest.approx(list(EVENTS), abs=2)
     assert [event.verdict.label for event in events] == list(EVENTS.values())
+
+
+def test_a_slower_channel_than_the_examples_is_still_heard():
+    samples = add_event(noise(200, rate_hz=40.0), 100, "long", 900.0, rate_hz=40.0).astype(np.float32)
+    detector = methods.detector("hsmm")(40.0, {}, Context(model=tiny_model("hsmm")))
+    detector.reset(0, "XX.S0..BHZ", 0)
+    assert [trigger.onset / 40 for trigger in run(detector, samples)] == pytest.approx([100], abs=3)

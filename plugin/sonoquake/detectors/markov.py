@@ -83,6 +83,7 @@ class HsmmDetector(Bank):
         features = self._recipe.features
         if features.usable_bands(self.rate_hz) < _LEAST_BAND_SHARE * features.bands:
             raise RateTooLow(f"the bands of this {self.name} model lie above what the rate can show")
+        self._unseen = self._recipe.unseen(self.rate_hz)
         self._hop_s = hop_s = features.hop_s
         self._group = max(round(_GROUP_S / hop_s), 4)
         self._history = round(p.noise_s / hop_s)
@@ -160,7 +161,10 @@ class HsmmDetector(Bank):
             noises.append(recipe.noise(history[recent][live[recent]] if live[recent].any() else table, _QUIET_SHARE))
         noise = np.repeat(noises, sizes, axis=0)
         frames, levels = recipe.observe(np.where(live[-count:, None], table, noise), noise)
-        emissions = self._markov.emissions(frames, recipe.observe(noise, noise)[0], own.seed_id)
+        frames, quiet = (
+            self._markov.space.filled(each, self._unseen) for each in (frames, recipe.observe(noise, noise)[0])
+        )
+        emissions = self._markov.emissions(frames, quiet, own.seed_id)
         garbage = emissions[:, 1:].max(axis=1) - self.parameters.most_evidence
         tuned = emissions[:, 0] - self.parameters.tuning * np.interp(levels, _TUNED_LEVELS, (0.0, 1.0))
         ratios = emissions - np.maximum(tuned, garbage)[:, None]

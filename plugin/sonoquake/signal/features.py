@@ -85,11 +85,11 @@ def window_features(
 
 def frame_features(samples: Samples, starts: NDArray[np.int64], rate_hz: float, parameters: FeatureParameters) -> Table:
     """The features of the frames of [component, sample] that begin at `starts`."""
-    taper, lines_hz, undo, weights, points = _plan(rate_hz, parameters)
+    taper, lines_hz, undo, weights, points, usable = _plan(rate_hz, parameters)
     frames = _tapered_differences(np.ascontiguousarray(samples, dtype=np.float32), starts, taper)
     spectra = np.fft.rfft(frames)[:, :, : len(undo)] * undo
     analytic = np.fft.ifft(spectra, points)
-    traces = _describe(spectra, analytic, lines_hz, weights, parameters.window_s)
+    traces = _describe(spectra, analytic, lines_hz, weights, parameters.window_s, usable)
     if len(samples) == 1:
         return traces[0]
     return np.hstack([traces[0], *traces[1:, :, parameters.bands :], _polarisation(analytic)])
@@ -154,9 +154,9 @@ class FeatureStream:
 
 
 @lru_cache(maxsize=64)
-def _plan(rate_hz: float, parameters: FeatureParameters) -> tuple[Table, Table, Table, Table, int]:
-    """The taper, the spectral lines, the gain that undoes the difference, each line's share in each band, and the
-    length of the analytic trace."""
+def _plan(rate_hz: float, parameters: FeatureParameters) -> tuple[Table, Table, Table, Table, int, int]:
+    """The taper, the spectral lines, the gain that undoes the difference, each line's share in each band, the length
+    of the analytic trace, and the number of usable bands."""
     length = parameters.length(rate_hz) - 1
     taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2 / length
     usable = max(parameters.usable_bands(rate_hz), 1)
@@ -168,7 +168,7 @@ def _plan(rate_hz: float, parameters: FeatureParameters) -> tuple[Table, Table, 
     inside = lines >= parameters.low_hz
     undo[inside] = 0.5 / np.sin(np.pi * lines[inside] / rate_hz)
     points = max(2 ** math.ceil(math.log2(len(lines))), 16)
-    return taper, lines, undo, np.maximum(overlap, 0) / step, points
+    return taper, lines, undo, np.maximum(overlap, 0) / step, points, usable
 
 
 def _polarisation(analytic: NDArray[np.complex128]) -> Table:
@@ -201,7 +201,12 @@ def _tapered_differences(samples: Samples, starts: NDArray[np.int64], taper: Tab
 
 @kernel
 def _describe(
-    spectra: NDArray[np.complex128], analytic: NDArray[np.complex128], lines_hz: Table, weights: Table, window_s: float
+    spectra: NDArray[np.complex128],
+    analytic: NDArray[np.complex128],
+    lines_hz: Table,
+    weights: Table,
+    window_s: float,
+    usable: int,
 ) -> Table:
     components, frames, points = analytic.shape
     bands = weights.shape[1]
@@ -218,7 +223,7 @@ def _describe(
                 moment += power * lines_hz[line]
                 for band in range(bands):
                     row[band] += power * weights[line, band]
-            for band in range(bands):
+            for band in range(usable):
                 total += row[band]
             for band in range(bands):
                 row[band] = math.log(row[band] + 1e-12 * total)

@@ -135,7 +135,9 @@ class MarkovClassifier(Classifier):
     def classify(self, window: Window, onset: float, place: Place | None = None) -> Verdict:
         """`evidence["path"]` lists [time, state] wherever the winning class's state changes; state 0 is noise, and
         the last entry marks the end of the frames. `evidence["confidence"]` is log10 of its odds against noise."""
-        return self.judge(self.recipe.record(window, onset))
+        record, unseen = self.recipe.record(window, onset), self.recipe.unseen(window.rate_hz)
+        frames, quiet = (self.space.filled(table, unseen) for table in (record.frames, record.quiet))
+        return self.judge(replace(record, frames=frames, quiet=quiet))
 
     def read(self, record: Record) -> Reading:
         free = self.emissions(record.frames, record.quiet, record.seed_id)
@@ -208,7 +210,7 @@ class MarkovClassifier(Classifier):
         offsets = dict(zip(description["stations"], own.pop("offsets"), strict=True))
         space = Space(PrincipalAxes(own.pop("axes_mean"), own.pop("axes")), offsets)
         chains = [[State(int(column), tuple(leave)) for column, leave in chain] for chain in description["chains"]]
-        classifier = cls(description["classes"], recipe, space, chains, own)
+        classifier = cls(description["classes"], recipe, space, chains, _completed(own))
         if not (all(np.isfinite(array).all() for array in arrays.values()) and classifier._fits_together()):
             raise ValueError("the parts of its Markov model do not fit together")
         return classifier
@@ -228,3 +230,13 @@ class MarkovClassifier(Classifier):
             and all(1 <= s.column <= states and s.leave and 0 <= min(s.leave) <= max(s.leave) <= 1 for s in every)
             and ("moves" not in self.arrays or self.arrays["moves"].shape == moves)
         )
+
+
+def _completed(arrays: Arrays) -> Arrays:
+    """A stored model without a shift has no weights for the outline either; zeros leave its verdicts as they were."""
+    if "shift" in arrays:
+        return arrays
+    if "moves" in arrays:
+        (states, width), classes = arrays["centres"].shape, arrays["moves"].shape[1]
+        arrays["moves"] = np.insert(arrays["moves"], classes + width * np.arange(1, states + 1), 0.0, axis=0)
+    return arrays | {"shift": np.zeros(1)}

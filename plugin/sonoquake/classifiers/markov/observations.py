@@ -98,6 +98,11 @@ class Recipe:
         """Where the observations hold the level; the thesis's sets do not."""
         return self.features.bands + len(_TRACE) if self.chosen == "default" else None
 
+    def unseen(self, rate_hz: float) -> list[int]:
+        """The observations of the bands that this rate cannot show."""
+        first = _SETS[self.chosen][0]
+        return list(range(max(self.features.usable_bands(rate_hz) - first, 0), self.features.bands - first))
+
     def width(self) -> int:
         """The number of observed features."""
         blank = np.zeros((1, len(names(self.features, self.components))))

@@ -50,6 +50,16 @@ class Space:
         offsets = dict(zip(sensors.tolist(), shifts, strict=True)) if stations else {}
         return cls(PrincipalAxes(frames.mean(axis=0), axes.matrix), offsets)
 
+    def filled(self, frames: Table, unseen: list[int]) -> Table:
+        """The observations with their `unseen` columns predicted from the others, by linear regression."""
+        if not unseen:
+            return frames
+        centred = frames.copy()
+        centred[:, unseen] = self.axes.mean[unseen]
+        solution = np.linalg.pinv(self.axes.matrix[unseen])
+        centred[:, unseen] -= (self.axes(centred)[:, :, None] * solution).sum(axis=1)
+        return centred
+
     def events(self, frames: Table, seed_id: str) -> Table:
         """Observations as the states of events see them."""
         return self.axes(frames - self.offsets.get(seed_id, 0.0))
