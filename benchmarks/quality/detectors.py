@@ -68,7 +68,9 @@ def measure(picture: Path | None = None) -> Iterator[Figure]:
     for each in field:
         shares = " and ".join(f"{curves[each.label].at(rate)[1]:.1%}" for rate in RATES_PER_HOUR)
         yield Figure(f"{each.label}: found at 1 and at 10 false alarms an hour", shares)
-    for (half, results), ((rate, own), stalta) in itertools.product((("held out", contest), ("tuning", tuning)), tuned.items()):
+    for (half, results), ((rate, own), stalta) in itertools.product(
+        (("held out", contest), ("tuning", tuning)), tuned.items()
+    ):
         a, b = (found(results, label, rate, own) for label in (WINNER, stalta.label))
         what = f"{half}, {rate} an hour, {'own thresholds' if own else 'one threshold'}: {WINNER} over {stalta.label}"
         yield Figure(what, f"{a / b - 1:+.0%} ({a:.1%} and {b:.1%})", "+20%" if results is contest else "")

@@ -131,7 +131,7 @@ def test_stewart_of_the_paper_wants_four_seconds_of_coda():
 
 def test_walsh_does_not_rank_events_among_the_noise():
     samples = add_arrival(with_tone(noise(100), 40, 25, 9, 500), 75, 70)
-    assert near(seconds("walsh", samples), 75) and not near(seconds("walsh", samples, freeze=1e9), 75)
+    assert near(seconds("walsh", samples), 75) and not near(seconds("walsh", samples, freeze=1e6), 75)
 
 
 def test_mars_wants_peaks_in_line():

@@ -32,7 +32,8 @@ def threshold_after(samples, name="hybrid"):
 @pytest.mark.parametrize("name", ["hybrid", "stalta", "allen"])
 @pytest.mark.parametrize("per_day", [120, 1200])
 def test_gaussian_noise_gives_the_budget(name, per_day):
-    assert per_day / 2 <= 4 * len(run(budgeted(name, per_day), hours_of_noise(6))) <= 2 * per_day
+    samples = np.random.default_rng(0).normal(size=round(6 * 3600 * RATE_HZ))
+    assert per_day / 2 <= 4 * len(run(budgeted(name, per_day), samples)) <= 2 * per_day
 
 
 def test_the_budget_counts_p_picks():

@@ -12,7 +12,7 @@ from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.waveforms import Example, Window
 from tests.support.detectors import SEED_ID, make, quakes, run
 
-NAMES = "stalta hybrid freiberger ibm z deflection envelope allen stewart walsh mars matched three-component".split()
+NAMES = [name for name in methods.BUILT_IN["detector"] if "mm" not in name and "sonogram" not in name]
 SAMPLES = quakes(40, [30])
 CONTEXT = Context(templates=[Example("e", "", Window((SEED_ID,), 0.0, 100.0, SAMPLES[None].astype(np.float32)), 30.0)])
 

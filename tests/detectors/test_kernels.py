@@ -94,12 +94,12 @@ def test_mars():
 def test_ibm():
     short = running_mean(framed(np.abs(passed(4, 25)), 20), 3)
     long = np.repeat(running_mean(short[3::3], 25), 3)[: len(short) - 4]
-    assert_same(make("ibm", event_ratio=1e9), np.sort(windows(short[4:] / long, 3))[:, -2])
+    assert_same(make("ibm", event_ratio=1e6), np.sort(windows(short[4:] / long, 3))[:, -2])
 
 
 def test_z():
     level = np.log10(windows(passed(4, 25) ** 2, 80, 20).mean(axis=1))[3:]
-    assert_same(make("z", freeze=1e9), np.maximum(standardised(level, 150), 0))
+    assert_same(make("z", freeze=1e6), np.maximum(standardised(level, 150), 0))
 
 
 @pytest.mark.parametrize("form", ["power", "maximum", "average"])
@@ -107,7 +107,7 @@ def test_deflection(form):
     power = np.abs(np.fft.rfft(windows(passed(2, 35), 80, 20) * signal.windows.hann(82)[1:-1]))[3:, 2:29] ** 2
     z = standardised(power.mean(axis=1, keepdims=True) if form == "power" else power, 150)
     expected = z.max(axis=1) if form == "maximum" else z.mean(axis=1)
-    assert_same(make("deflection", form=form, freeze=1e9), np.maximum(expected, 0))
+    assert_same(make("deflection", form=form, freeze=1e6), np.maximum(expected, 0))
 
 
 def analytic():
@@ -142,7 +142,7 @@ def test_walsh():
     before = np.sort(sliding_window_view(sums[:-1], 512))
     level = (sums[512:] - before[:, 256]) / (before[:, 384] - before[:, 256])
     expected = np.maximum(np.minimum(level[1:], level[:-1]), 0)
-    np.testing.assert_allclose(scores(make("walsh", freeze=1e9), samples)[513:], expected, rtol=1e-6)
+    np.testing.assert_allclose(scores(make("walsh", freeze=1e6), samples)[513:], expected, rtol=1e-6)
 
 
 def test_three_component():

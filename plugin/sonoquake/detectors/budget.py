@@ -39,7 +39,7 @@ _BURST_EPOCHS = 120
 _LEVELS = 3
 _ANCHOR_PER_H = 2.0
 _FALL = 0.35
-"""The share of real noise bursts that is left after one step up. A step is what takes 99% off Gaussian noise."""
+"""At most this share of noise bursts is left after one step up. A step is what takes 99% off Gaussian noise."""
 _EVENT_RATIO = 1.4
 """Among earthquakes, one step holds at most this many times as many as the next."""
 
@@ -182,9 +182,10 @@ class Budget:
         surplus = weak - _EVENT_RATIO * middle
         belief = min(surplus / math.sqrt(weak + _EVENT_RATIO**2 * middle + 1) - 2, 1.0)
         if belief > 0:
-            per_h = surplus / ((1 - _FALL) * (1 - _EVENT_RATIO * _FALL) * hours)
+            fall = min(_FALL, (middle + 1) / weak)
+            per_h = surplus / ((1 - fall) * (1 - _EVENT_RATIO * fall) * hours)
             if per_h > 3 * _ANCHOR_PER_H:
-                bursty = anchor * step ** (math.log(self._per_h / per_h) / math.log(_FALL))
+                bursty = anchor * step ** (math.log(self._per_h / per_h) / math.log(fall))
                 excess *= max(bursty / excess, 1.0) ** belief
         self._bank.memory["threshold"][row] = self._bank.rest + excess
 

@@ -85,6 +85,7 @@ class PatternDetector(Bank):
     def reset(self, row: int, seed_id: str, first: int) -> None:
         super().reset(row, seed_id, first)
         self.memory["power"][row] = np.nan
+        self.memory["explained"][row] = first
 
     def run(self, rows: Rows, block: Samples) -> list[Trigger]:
         triggers: list[Trigger] = []

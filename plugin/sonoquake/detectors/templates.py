@@ -121,7 +121,7 @@ class Correlator:
         self._used = np.flatnonzero(whitening.any(axis=1) & cuts.any(axis=(0, 2))[: len(whitening)])
         self._whitening = whitening[self._used]
         white = np.fft.irfft(np.fft.rfft(cuts[:, self._used]) * self._whitening)[..., g.reach : g.reach + g.length]
-        self._templates, self._present = white, np.array(white.any(axis=2), order="C")
+        self._templates, self._present = white, np.ascontiguousarray(np.abs(white).max(axis=2) > 0)
         self._freedom, evened = g.freedom * self._present.sum(axis=1), np.zeros(white.shape)
         for number in np.flatnonzero(self._freedom):
             template = np.ascontiguousarray(white[number])
