@@ -46,9 +46,9 @@ def ports(host, tmp_path):
     """Makes the sink and the watch of a module with some settings, without the engine and without threads."""
     links = []
 
-    def make(stations=None, **settings):
+    def make(stations=None, bindings=(), **settings):
         links.append(Link(host.address, f"module{len(links)}"))
-        writer = Writer(Settings(**settings), **({"stations": stations} if stations else {}))
+        writer = Writer(Settings(stations=dict(bindings), **settings), **({"stations": stations} if stations else {}))
         events = EventWriter(links[-1], writer)
         sink, watch = SeiscompSink(links[-1], writer, events), Watch(links[-1], writer, events, tmp_path / "place", 0)
 

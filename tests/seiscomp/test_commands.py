@@ -1,5 +1,6 @@
 """install, uninstall, doctor, examples, compare, and the module's own flags."""
 
+import io
 import os
 import subprocess
 from dataclasses import replace
@@ -184,8 +185,9 @@ def offline(mock_host, recording, files, capsysbinary, monkeypatch):
     return run
 
 
-def test_ep_writes_scml_without_a_host(offline, recording):
-    root = etree.fromstring(offline("--ep", "--playback"))
+def test_ep_writes_scml_without_a_host(offline, recording, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO((tmp_path / "data.mseed").read_bytes())))
+    root = etree.fromstring(offline("--ep", "--playback", "-I", "-"))
     picks = set(root.xpath("*/*[local-name()='pick']/@publicID"))
     origins = root.findall("*/{*}origin")
     assert len(origins) == len(recording.quakes)

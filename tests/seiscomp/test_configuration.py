@@ -80,7 +80,8 @@ def test_each_stage_overrides_those_before_it(installation):
 
 
 def test_tables_lists_and_folders(installation):
-    text = "class_types = VT:earthquake, B:quarry blast\nseiscomp {\nclass_table = volcano\nunlocated_classes = tremor, RF\n}\n"
+    text = "class_types = VT:earthquake, B:quarry blast\nvelocity = etc/v.csv\n"
+    text += "seiscomp {\nclass_table = volcano\nunlocated_classes = tremor, RF\n}\n"
     settings = site_with(installation, text + "model = @DATADIR@/m.sqm\n", name="twin").settings
     assert [type_of_class(label, settings) for label in ("VT", "B", "lp", "X")] == [
         "earthquake",
@@ -94,6 +95,7 @@ def test_tables_lists_and_folders(installation):
         f"{installation.root}/share/m.sqm",
         f"{installation.root}/var/lib/twin",
     )
+    assert settings.velocity == f"{installation.root}/etc/v.csv"
     assert (settings.instance, settings.author.partition("@")[0]) == ("twin", "twin")
 
 

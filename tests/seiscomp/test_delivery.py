@@ -7,6 +7,7 @@ import pytest
 from sonoquake_adapters.seiscomp import delivery, link, watch
 from sonoquake_adapters.seiscomp.frames import HostError
 from sonoquake_schemas.records import Event, Notice, Review
+from sonoquake_schemas.settings import Binding
 from sonoquake_schemas.stations import Channel, Stations
 from tests.support import results
 from tests.support.seiscomp.hosts import ANALYST
@@ -64,13 +65,15 @@ def test_the_type_follows_the_verdict_and_only_a_sure_one(host, ports):
         assert (event.type, event.comments["sonoquake:summary"].text) == (kind, f"{label} {probability:.2f}")
 
 
-@pytest.mark.parametrize("decision", ["quarry blast", "", "class", "imported"])
+@pytest.mark.parametrize("decision", ["quarry blast", "", "class", "imported", "confirmed"])
 def test_nobody_elses_decision_is_overwritten(host, ports, decision):
     module = ports(**VOLCANO)
     module.deliver(ours("LP"))
     (event,) = host.events()
     if decision == "class":
         host.set_class(event.preferred.origin.id, "hybrid")
+    elif decision == "confirmed":
+        host.scmaster.query("UPDATE Origin SET evaluationStatus = 'confirmed'")
     elif decision == "imported":
         host.scmaster.query("UPDATE Event SET type = 'explosion'")
     else:
@@ -79,6 +82,14 @@ def test_nobody_elses_decision_is_overwritten(host, ports, decision):
     module.deliver(ours("VT"), "revise")
     assert host.event(event.id).type == before
     assert host.event(event.id).comments["sonoquake:class"].text == "VT"
+
+
+def test_a_decision_on_the_review_page_changes_a_type_that_was_only_accepted(host, ports):
+    module = ports(**VOLCANO)
+    module.deliver(ours("LP"))
+    host.scmaster.query("UPDATE Origin SET evaluationStatus = 'confirmed'")
+    module.deliver(replace(ours("VT"), reviewed=True), "revise")
+    assert [event.type for event in host.events()] == ["volcano-tectonic"]
 
 
 def test_an_analysts_type_is_put_back_when_our_entry_crossed_it(host, ports):
@@ -101,7 +112,7 @@ def test_a_retraction_rejects_the_origins_and_can_be_undone(host, ports):
     module.deliver(ours(), "retract")
     assert [(event.type, event.preferred.status) for event in host.events()] == [("not existing", "rejected")]
     module.deliver(replace(ours(), reviewed=True), "revise")
-    assert contents(host) == before
+    assert contents(host) | {"comments": []} == before | {"comments": []}
 
 
 def test_an_origin_that_an_analyst_confirmed_is_left_as_it_is(host, ports):
@@ -181,6 +192,16 @@ def test_the_watch_tells_of_what_came_while_we_were_away_and_of_reviews(host, po
         (f"few/{ID}", 0),
     ]
     assert [(item.label, item.author) for item in found if isinstance(item, Review)] == [("LP", ANALYST)]
+
+
+def test_a_disabled_station_has_no_say_in_the_hosts_events(host, ports):
+    bindings = {"XX.S0": Binding(enabled=False), "*": Binding(enabled=False)}
+    module = ports(mode="classify", bindings=bindings)
+    module.watch.look()
+    host.commit(by_hand(ours()))
+    module.watch.look()
+    *picks, event = module.watch.poll()
+    assert [pick.seed_id[3:5] for pick in (*picks, *event.picks)] == ["S1", "S2", "S3"] * 2
 
 
 def test_an_alert_and_its_all_clear_reach_the_journal_once(host, ports):

@@ -16,7 +16,8 @@ from sonoquake_adapters.catalogues.entries import AUTOMATIC, Entry
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.quakeml import NAMESPACE
 from sonoquake_schemas.records import Event, Magnitude, Origin, Pick
-from sonoquake_schemas.scml.results import ANALYST_CLASS, PROGRAM
+from sonoquake_schemas.scml.fields import PROGRAM
+from sonoquake_schemas.scml.results import ANALYST_CLASS
 from sonoquake_schemas.scml.types import NOT_EXISTING, classes_of, spelt_type
 from sonoquake_schemas.sensors import clean_seed_id
 from sonoquake_schemas.settings import Settings

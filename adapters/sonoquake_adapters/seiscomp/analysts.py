@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from sonoquake_adapters.seiscomp.catalogue import HostEvent, Note
-from sonoquake_schemas.scml.results import ANALYST_CLASS, PROGRAM
+from sonoquake_schemas.scml.fields import PROGRAM
+from sonoquake_schemas.scml.results import ANALYST_CLASS
 from sonoquake_schemas.scml.types import NOT_EXISTING, classes_of
 from sonoquake_schemas.settings import Settings
 

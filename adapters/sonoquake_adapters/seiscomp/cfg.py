@@ -14,7 +14,7 @@ from pathlib import Path
 from sonoquake_schemas.errors import InputError
 
 MAX_FILE_BYTES = 4 << 20
-MAX_VALUE_CHARACTERS = 1 << 20
+MAX_VALUE_CHARACTERS = 1 << 16
 MAX_INCLUDE_DEPTH = 20
 
 _BEFORE_COMMENT = re.compile(r'(?:\\"|"[^"]*"?|[^"#])*')

@@ -15,8 +15,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from sonoquake_adapters.seiscomp.database import Tables, as_flag, as_time
 from sonoquake_adapters.seiscomp.frames import HostError
 from sonoquake_adapters.seiscomp.link import Link
+from sonoquake_schemas.scml.fields import ORIGIN_FIELDS, PICK_FIELDS
 from sonoquake_schemas.scml.objects import EVENT_PARAMETERS, INDEXES, Node, Operation, column
-from sonoquake_schemas.scml.results import ORIGIN_FIELDS, PICK_FIELDS
 from sonoquake_schemas.times import format_time
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from typing import Any
 from lxml import etree
 
 from sonoquake_adapters.seiscomp.settings import module_entries
-from sonoquake_schemas.scml.results import PROGRAM
+from sonoquake_schemas.scml.fields import PROGRAM
 from sonoquake_schemas.settings import Binding, Settings
 from sonoquake_schemas.settings.describe import Entry, describe, section_of
 

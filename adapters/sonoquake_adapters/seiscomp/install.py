@@ -14,7 +14,7 @@ from sonoquake_adapters.seiscomp.description import description
 from sonoquake_adapters.seiscomp.installation import Installation
 from sonoquake_schemas.atomic import write_atomic
 from sonoquake_schemas.errors import InputError
-from sonoquake_schemas.scml.results import PROGRAM
+from sonoquake_schemas.scml.fields import PROGRAM
 
 _LAUNCHER, _INIT, _DEFAULTS = "bin/{}", "etc/init/{}.py", "etc/defaults/{}.cfg"
 

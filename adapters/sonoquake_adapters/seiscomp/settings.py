@@ -16,7 +16,8 @@ from sonoquake_adapters.seiscomp.cfg import Config
 from sonoquake_adapters.seiscomp.installation import Installation, author_of
 from sonoquake_adapters.seiscomp.link import GROUPS
 from sonoquake_schemas.errors import InputError
-from sonoquake_schemas.scml.results import PROGRAM, place_from
+from sonoquake_schemas.scml.fields import PROGRAM
+from sonoquake_schemas.scml.results import place_from
 from sonoquake_schemas.scml.types import HOST_TYPES, spelt_type
 from sonoquake_schemas.settings import Binding, Settings
 from sonoquake_schemas.settings.describe import Entry, describe
@@ -54,8 +55,10 @@ def module_settings(host: Installation, module: str, config: Config) -> Settings
         given = config.get(entry.name) or host_defaults().get(entry.name)
         if given and any(given.values):
             value = _value(entry, given.values, given.place)
-            if entry.name in PATH_SETTINGS or entry.name.endswith(("_dir", "_file", "_table")):
-                value = host.resolve(value)
+            value = host.resolve(value) if isinstance(value, str) else value
+            if entry.name in PATH_SETTINGS and ", line " in given.place and "://" not in value:
+                # `seiscomp start` runs a module in the root, and the commands must find the same file.
+                value = str(host.root / value)
             if entry.name == "class_types":
                 value = {name: _type(kind, given.place) for name, kind in value.items()}
             settings_from({entry.name: value}, given.place)

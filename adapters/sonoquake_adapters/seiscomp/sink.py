@@ -10,8 +10,9 @@ from sonoquake_adapters.seiscomp.frames import HostError
 from sonoquake_adapters.seiscomp.link import Link
 from sonoquake_adapters.seiscomp.verdicts import FIRST_PICK_S, MATCH_S, EventWriter
 from sonoquake_schemas.records import Change, Event, Notice, Pick
+from sonoquake_schemas.scml.fields import FIXED
 from sonoquake_schemas.scml.objects import Node
-from sonoquake_schemas.scml.results import FIXED, Writer, event_of
+from sonoquake_schemas.scml.results import Writer, event_of
 
 _RETRACTED = "retracted"
 """The version of an object that we rejected ourselves. Only such a one may be taken back."""

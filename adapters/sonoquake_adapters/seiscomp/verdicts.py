@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 MATCH_S = 3.0
 """Two origins this close in time are taken for one event. Without an origin, our first pick may be later still."""
 FIRST_PICK_S = 10.0
+_SEEN = ("confirmed", "reviewed", "final")
 _RESEND_S = 15.0
 _TRIES = 3
 _REMEMBERED = 2000
@@ -36,8 +37,11 @@ def time_apart_s(ours: Event, host_time: float) -> float | None:
     return abs(late_s) if -MATCH_S <= late_s <= (MATCH_S if ours.origin else FIRST_PICK_S) else None
 
 
-def type_to_set(event: HostEvent, wanted: str, writer: Writer) -> str | None:
-    """The type to ask scevent for, or None to leave the event alone. An empty one takes ours away."""
+def type_to_set(event: HostEvent, wanted: str, writer: Writer, by_person: bool = False) -> str | None:
+    """The type to ask scevent for, or None to leave the event alone. An empty one takes ours away.
+
+    `by_person` is for a decision made on our review page.
+    """
     automatic = writer.settings.seiscomp.automatic_authors
     entries = [note for note in event.journal if note.action == "EvType"]
     decision = analyst_type(event, automatic)
@@ -46,8 +50,10 @@ def type_to_set(event: HostEvent, wanted: str, writer: Writer) -> str | None:
         return decision.text if decision.text != entries[-1].text else None
     is_decided = any(note.author != writer.sender for note in event.journal) or analyst_class(event, automatic)
     is_foreign = event.type and event.type not in {note.text for note in entries}
+    # scolv writes no entry for a type that an analyst commits unchanged.
+    is_accepted = event.type and not by_person and (event.preferred.origin.manual or event.preferred.status in _SEEN)
     in_force = {event.type, entries[-1].text if entries else ""}
-    return None if is_decided or is_foreign or in_force == {wanted} else wanted
+    return None if is_decided or is_foreign or is_accepted or in_force == {wanted} else wanted
 
 
 class EventWriter:
@@ -115,7 +121,7 @@ class EventWriter:
             wanted = host_type(verdict, self._writer.settings)
         else:
             wanted = event.type
-        kind = type_to_set(event, wanted, self._writer)
+        kind = type_to_set(event, wanted, self._writer, bool(verdict and verdict.evidence.get("reviewed")))
         if kind is None:
             self._asked.pop(event.id, None)
             return

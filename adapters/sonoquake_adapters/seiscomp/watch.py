@@ -6,7 +6,9 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from sonoquake_adapters.seiscomp import catalogue
@@ -16,9 +18,11 @@ from sonoquake_adapters.seiscomp.delivery import read_back
 from sonoquake_adapters.seiscomp.link import Link
 from sonoquake_adapters.seiscomp.verdicts import EventWriter
 from sonoquake_schemas.atomic import write_atomic
+from sonoquake_schemas.ids import station_of
 from sonoquake_schemas.records import Event, Pick, Review
+from sonoquake_schemas.scml.fields import FIXED
 from sonoquake_schemas.scml.objects import Node, Operation
-from sonoquake_schemas.scml.results import FIXED, Writer, event_of
+from sonoquake_schemas.scml.results import Writer, event_of
 from sonoquake_schemas.scml.types import NOT_EXISTING
 
 log = logging.getLogger(__name__)
@@ -89,7 +93,7 @@ class Watch:
         ripe = max([self._settled, *(number for when, number in self._marks if when <= now - SECOND_LOOK_S)])
         if self._follows and newest > self._settled:
             picks, self._last_pick = catalogue.picks_since(tables, self._last_pick)
-            self._found.extend(pick for pick in picks if not self._writer.is_ours(pick.id))
+            self._found.extend(pick for pick in self._usable(picks) if not self._writer.is_ours(pick.id))
         self._tell(self._events.settle(ids))
         if self._follows and ripe > self._settled:
             self._tell(catalogue.lone_events(tables, self._settled, ripe, self._events.comment_ids))
@@ -124,9 +128,14 @@ class Watch:
             unclassed = [event for event in events if verdict_id not in event.preferred.comments]
             for record in catalogue.as_records(self._link.database, unclassed):
                 if record.origin and self._is_new((record.id, record.origin.id, len(record.picks))):
-                    self._found.append(record)
+                    self._found.append(replace(record, picks=self._usable(record.picks)))
         for event in events:
             self._found.extend(self._reviews(event))
+
+    def _usable(self, picks: Iterable[Pick]) -> tuple[Pick, ...]:
+        """A station that was switched off has no say. One without a binding has, since the host picked it."""
+        disabled = {name for name, binding in self._writer.settings.stations.items() if not binding.enabled}
+        return tuple(pick for pick in picks if station_of(pick.seed_id) not in disabled)
 
     def _reviews(self, event: HostEvent) -> list[Review]:
         label, note, _ = label_of(event, self._writer.settings)

@@ -6,39 +6,28 @@ import json
 import math
 import re
 import time as clock
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import Arrival, Event, Origin, Pick, Verdict
+from sonoquake_schemas.scml.fields import (
+    FIXED,
+    PROGRAM,
+    arrival_node,
+    evaluation_mode,
+    method_id,
+    origin_node,
+    stream_fields,
+)
 from sonoquake_schemas.scml.objects import EVENT_PARAMETERS, JOURNALING, Node
 from sonoquake_schemas.settings import Settings
 from sonoquake_schemas.stations import Stations
 from sonoquake_schemas.times import format_time
 
-PROGRAM = "sonoquake"
 ANALYST_CLASS = "analystClass"
 """The ID of the comment, on an origin or an event, in which an analyst names the class."""
-FIXED = "-ofixed"
-"""How the ID of an origin ends that only stands in for a missing location."""
-KM_PER_DEGREE = 111.195
 
-_STATE = (
-    "evaluationMode evaluationStatus creationInfo.agencyID creationInfo.author creationInfo.creationTime "
-    "creationInfo.version"
-)
-PICK_FIELDS = (
-    "time.value time.uncertainty waveformID.@networkCode waveformID.@stationCode waveformID.@locationCode "
-    f"waveformID.@channelCode methodID phaseHint polarity {_STATE}"
-).split()
-"""Every field that a pick of ours can have, and below, an origin."""
-ORIGIN_FIELDS = (
-    "time.value time.uncertainty latitude.value latitude.uncertainty longitude.value longitude.uncertainty "
-    "depth.value depth.uncertainty depthType epicenterFixed methodID quality.associatedPhaseCount "
-    "quality.usedPhaseCount quality.associatedStationCount quality.usedStationCount quality.standardError "
-    "quality.azimuthalGap quality.maximumDistance quality.minimumDistance uncertainty.minHorizontalUncertainty "
-    f"uncertainty.maxHorizontalUncertainty uncertainty.azimuthMaxHorizontalUncertainty {_STATE}"
-).split()
 
 # How often ground motion in each unit must be integrated to give displacement.
 _INTEGRATIONS = {"m": 0, "m/s": 1, "m/s**2": 2}
@@ -49,7 +38,8 @@ def verdict_from(text: str) -> Verdict | None:
     try:
         found = json.loads(text)
         shares = {str(name): float(share) for name, share in found["probabilities"].items()}
-        return Verdict(str(found["class"]), float(found["probability"]), shares, str(found["model"]))
+        evidence = {"reviewed": True} if found.get("reviewed") else {}
+        return Verdict(str(found["class"]), float(found["probability"]), shares, str(found["model"]), evidence=evidence)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
 
@@ -102,6 +92,7 @@ class Writer:
             "probability": round(verdict.probability, 4),
             "probabilities": {name: round(share, 4) for name, share in verdict.probabilities.items()},
             "model": verdict.model_id,
+            **({"reviewed": True} if verdict.evidence.get("reviewed") else {}),
         }
         texts = {"class": verdict.label, "verdict": json.dumps(whole, sort_keys=True)}
         if summary:
@@ -122,11 +113,11 @@ class Writer:
             "@publicID": pick.id,
             "time.value": format_time(pick.time),
             "time.uncertainty": pick.uncertainty_s,
-            **_stream(pick.seed_id),
-            "methodID": _method(pick.method),
+            **stream_fields(pick.seed_id),
+            "methodID": method_id(pick.method),
             "phaseHint": pick.phase,
             "polarity": pick.polarity or None,
-            "evaluationMode": _mode(pick.manual),
+            "evaluationMode": evaluation_mode(pick.manual),
             **self._made(),
         }
         nodes = [Node.of("Pick", EVENT_PARAMETERS, fields), *self.comments(pick.id, pick.verdict, summary=False)]
@@ -142,8 +133,8 @@ class Writer:
         nodes = [node for pick in event.picks for node in self.pick(pick)]
         origin = event.origin or self._stand_in(event)
         if origin:
-            nodes += [self._origin(origin, event), *self.comments(origin.id, event.verdict)]
-            nodes += [self._arrival(origin, arrival) for arrival in origin.arrivals]
+            nodes += [origin_node(origin, event, self._made()), *self.comments(origin.id, _verdict_of(event))]
+            nodes += [arrival_node(origin, arrival, self._made()) for arrival in origin.arrivals]
         if event.origin:
             nodes += self._magnitude(event, event.origin.id)
         return nodes
@@ -153,7 +144,7 @@ class Writer:
         picks = item.picks if isinstance(item, Event) else (item,)
         found = [(pick.id, "Pick", self.comments(pick.id, pick.verdict, summary=False)) for pick in picks]
         if isinstance(item, Event) and item.origin:
-            found.append((item.origin.id, "Origin", self.comments(item.origin.id, item.verdict)))
+            found.append((item.origin.id, "Origin", self.comments(item.origin.id, _verdict_of(item))))
         return [one for one in found if one[2]]
 
     def _made(self) -> dict[str, Any]:
@@ -194,7 +185,7 @@ class Writer:
             "snr": snr,
             "unit": unit,
             "pickID": pick_id,
-            **_stream(seed_id),
+            **stream_fields(seed_id),
             "methodID": PROGRAM,
             "evaluationMode": "automatic",
             **self._made(),
@@ -218,63 +209,12 @@ class Writer:
             event.id + FIXED, first.time, *place, arrivals, depth_fixed=True, epicentre_fixed=True, method="fixed"
         )
 
-    def _origin(self, origin: Origin, event: Event) -> Node:
-        stations = {pick.id: pick.seed_id.rsplit(".", 2)[0] for pick in event.picks}
-        used = [arrival for arrival in origin.arrivals if arrival.weight > 0]
-        degrees = [arrival.distance_km / KM_PER_DEGREE for arrival in used]
-        north_km, east_km = _axis_errors_km(origin)
-        fields = {
-            "@publicID": origin.id,
-            "time.value": format_time(origin.time),
-            "time.uncertainty": origin.time_error_s,
-            "latitude.value": origin.latitude,
-            "latitude.uncertainty": north_km,
-            "longitude.value": origin.longitude,
-            "longitude.uncertainty": east_km,
-            "depth.value": origin.depth_km,
-            "depth.uncertainty": None if origin.depth_km is None else origin.depth_error_km,
-            "depthType": "operator assigned" if origin.depth_fixed else "from location",
-            "epicenterFixed": origin.epicentre_fixed,
-            "methodID": _method(origin.method),
-            "quality.associatedPhaseCount": len(origin.arrivals),
-            "quality.usedPhaseCount": len(used),
-            "quality.associatedStationCount": len({stations.get(arrival.pick_id) for arrival in origin.arrivals}),
-            "quality.usedStationCount": len({stations.get(arrival.pick_id) for arrival in used}),
-            "quality.standardError": origin.rms_s,
-            "quality.azimuthalGap": origin.gap_deg,
-            "quality.maximumDistance": max(degrees, default=None),
-            "quality.minimumDistance": min(degrees, default=None),
-            "uncertainty.minHorizontalUncertainty": origin.minor_km,
-            "uncertainty.maxHorizontalUncertainty": origin.major_km,
-            "uncertainty.azimuthMaxHorizontalUncertainty": origin.major_azimuth_deg,
-            "evaluationMode": _mode(origin.manual),
-            **self._made(),
-        }
-        return Node.of("Origin", EVENT_PARAMETERS, fields)
-
-    def _arrival(self, origin: Origin, arrival: Arrival) -> Node:
-        geometry = {
-            "azimuth": arrival.azimuth_deg,
-            "distance": arrival.distance_km / KM_PER_DEGREE,
-            "takeOffAngle": arrival.takeoff_deg,
-            "timeResidual": arrival.residual_s,
-        }
-        fields = {
-            "pickID": arrival.pick_id,
-            "phase": arrival.phase,
-            **({} if origin.id.endswith(FIXED) else geometry),
-            "timeUsed": arrival.weight > 0,
-            "weight": arrival.weight,
-            **self._made(),
-        }
-        return Node.of("Arrival", origin.id, fields)
-
     def _magnitude(self, event: Event, origin_id: str) -> list[Node]:
         magnitude = event.magnitude
         if magnitude is None:
             return []
         kind, magnitude_id = magnitude.kind, f"{origin_id}.{magnitude.kind}"
-        method = _method("flat response" if magnitude.flat_response else "")
+        method = method_id("flat response" if magnitude.flat_response else "")
         nodes, shares = [], []
         for one in magnitude.stations:
             unit = "s" if kind == "Md" else "mm"
@@ -285,7 +225,7 @@ class Writer:
                 "type": kind,
                 "amplitudeID": amplitude.id,
                 "methodID": method,
-                **_stream(one.seed_id),
+                **stream_fields(one.seed_id),
                 **self._made(),
             }
             nodes += [amplitude, Node.of("StationMagnitude", origin_id, fields)]
@@ -303,26 +243,5 @@ class Writer:
         return [*nodes, Node.of("Magnitude", origin_id, fields), *shares]
 
 
-def _stream(seed_id: str) -> dict[str, str | None]:
-    network, station, location, channel = seed_id.split(".")
-    codes = {"networkCode": network, "stationCode": station, "locationCode": location or None, "channelCode": channel}
-    return {f"waveformID.@{name}": code for name, code in codes.items()}
-
-
-def _method(name: str) -> str:
-    return f"{PROGRAM}/{name}".rstrip("/").replace(" ", "_")
-
-
-def _mode(manual: bool) -> str:
-    return "manual" if manual else "automatic"
-
-
-def _axis_errors_km(origin: Origin) -> tuple[float | None, float | None]:
-    """The error ellipse's reach to the north and to the east; the host gives both in kilometres."""
-    if origin.major_km is None or origin.minor_km is None:
-        return None, None
-    angle = math.radians(origin.major_azimuth_deg or 0.0)
-    cosine, sine = math.cos(angle), math.sin(angle)
-    return math.hypot(origin.major_km * cosine, origin.minor_km * sine), math.hypot(
-        origin.major_km * sine, origin.minor_km * cosine
-    )
+def _verdict_of(event: Event) -> Verdict | None:
+    return replace(event.verdict, evidence={"reviewed": event.reviewed}) if event.verdict else None

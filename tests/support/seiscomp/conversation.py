@@ -7,8 +7,9 @@ from dataclasses import replace
 from sonoquake_adapters.seiscomp.delivery import differences, read_back
 from sonoquake_adapters.seiscomp.frames import HostError
 from sonoquake_adapters.seiscomp.messaging import Bus
+from sonoquake_schemas.scml.fields import FIXED
 from sonoquake_schemas.scml.objects import Node, notifier_message
-from sonoquake_schemas.scml.results import FIXED, Writer
+from sonoquake_schemas.scml.results import Writer
 from sonoquake_schemas.settings import Settings
 from tests.support import results
 from tests.support.seiscomp.scenarios import by_hand, contents
@@ -27,6 +28,7 @@ def converse(host):
         host.send(group, nodes, operation)
         host.settle()
         held = contents(host)
+        held["origins"] = [(name, str(float(latitude)), status) for name, latitude, status in held["origins"]]
         names = {event.id: f"event {index}" for index, event in enumerate(host.events())}
         held["journal"] = host.database.rows(
             "SELECT $objectID, $action, $parameters FROM JournalEntry WHERE $action LIKE 'EvType%' ORDER BY _oid"

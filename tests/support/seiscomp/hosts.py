@@ -146,8 +146,8 @@ class Host:
         self.wait(f"the type {kind}", lambda: self.event(event_id).type == kind)
 
     def set_class(self, origin_id, label):
-        """What scolv sends for the list of classes in that dialog."""
-        fields = {"text": label, "id": ANALYST_CLASS, "creationInfo.author": ANALYST}
+        """What scolv sends for the list of classes in that dialog: a comment without an author."""
+        fields = {"text": label, "id": ANALYST_CLASS}
         self.send("LOCATION", [Node.of("Comment", origin_id, fields)])
         self.wait(
             "the class comment",

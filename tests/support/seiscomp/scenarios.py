@@ -1,6 +1,7 @@
 """The scenarios that run against a real SeisComP and against the mock alike. Each takes `new_host` and `cli`."""
 
 import json
+import re
 import time
 from dataclasses import replace
 
@@ -64,6 +65,19 @@ def contents(host):
         "references": f"SELECT p.$publicID, x.$originID FROM OriginReference {below}",
     }
     return {name: sorted(map(tuple, host.database.rows(sql))) for name, sql in queries.items()}
+
+
+def settled_part(held, horizon):
+    """Without what began after `horizon`: that still waits for data which a replay never brings."""
+    last_stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime(horizon))
+
+    def is_late(row):
+        return any(stamp > last_stamp for stamp in re.findall(r"sq-(\d{8}T\d{6})", " ".join(row)))
+
+    late_events = {row[0] for row in held["events"] if is_late(row)}
+    return {
+        name: [row for row in rows if not is_late(row) and row[0] not in late_events] for name, rows in held.items()
+    }
 
 
 def detect_mode_makes_classed_events(new_host, cli):
@@ -135,7 +149,7 @@ def outage_and_kill_change_nothing(new_host, cli):
         for quake in recording.quakes:
             classed(host, quake, typed=True)
         host.settle(6)
-        return contents(host)
+        return settled_part(contents(host), recording.end - 60)
 
     host = new_host()
     recording = start(host, cli, DETECT)

@@ -77,5 +77,5 @@ def for_scolv(site: Site, classes: Sequence[str] = ()) -> Iterator[Advice]:
         values = {"id": [ANALYST_CLASS], "label": ["Class"], "options": options, "allowFreeText": ["true"]}
         assignments |= {f"{profile}.{name}": value for name, value in values.items()}
         yield Advice(
-            "scolv", "Commit with options has no list of your classes for an analyst to choose from.", assignments
+            "scolv", "The commit dialog has no list of your classes for an analyst to choose from.", assignments
         )

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from sonoquake.service.findings import Finding, check_model
+from sonoquake.service.findings import Finding, check_model, some
 from sonoquake.service.seiscomp import advice
 from sonoquake.service.seiscomp.site import Site
 from sonoquake_adapters.packets import matcher
@@ -53,10 +53,6 @@ def examine_site(site: Site) -> Iterator[Finding]:
     yield from _streams(site, patterns)
     yield from _model(site)
     yield from _other_modules(site)
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 def _installation(site: Site) -> Iterator[Finding]:
@@ -123,7 +119,7 @@ def _bindings(site: Site, database: Database, patterns: list[str]) -> Iterator[F
     known = {station_of(channel.seed_id) for channel in stations if wanted(channel.seed_id)}
     if unknown := [pattern for pattern in patterns if station_of(pattern) not in known]:
         remedy = f"Correct detecStream and detecLocid, or `stream`, in the binding, {update}"
-        yield Finding("warning", "bindings", f"The inventory lacks {_some(unknown)}.", remedy)
+        yield Finding("warning", "bindings", f"The inventory lacks {some(unknown)}.", remedy)
 
 
 def _streams(site: Site, patterns: list[str]) -> Iterator[Finding]:
@@ -141,7 +137,7 @@ def _streams(site: Site, patterns: list[str]) -> Iterator[Finding]:
         )
         return
     if silent := [pattern for pattern in asked if station_of(pattern) not in arriving]:
-        text = f"The last {RECENT_S / 60:g} minutes have no data of {_some(silent)}."
+        text = f"The last {RECENT_S / 60:g} minutes have no data of {some(silent)}."
         yield Finding(
             "warning", "streams", text, "Compare with `slinktool -Q`; correct the binding, or disable the station."
         )
@@ -158,7 +154,7 @@ def _model(site: Site) -> Iterator[Finding]:
         classes = Model.load(site.settings.model).classes
         if untyped := [name for name in classes if name != "noise" and not type_of_class(name, site.settings)]:
             remedy = "Add them to class_types, or set seiscomp.class_table to volcano or regional."
-            yield Finding("warning", "classes", f"No event type goes with {_some(untyped)}.", remedy)
+            yield Finding("warning", "classes", f"No event type goes with {some(untyped)}.", remedy)
 
 
 def _other_modules(site: Site) -> Iterator[Finding]:

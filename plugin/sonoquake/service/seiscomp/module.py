@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import atexit
 import logging
+import os
+import shutil
 import signal
 import sys
 import tempfile
@@ -42,6 +45,8 @@ def start(name: str, arguments: Sequence[str]) -> int:
         started = daemon.detach() if flags.daemon else None
         if flags.lockfile:
             daemon.hold_pid_file(flags.lockfile)
+        if flags.recordstream in ("-", "file://-"):
+            flags.recordstream = _spooled_input()
         host = Installation.find()
         config = config_of(host, name, flags)
         log_file = flags.log_file or host.local / "log" / f"{name}.log"
@@ -63,6 +68,15 @@ def start(name: str, arguments: Sequence[str]) -> int:
         print(f"{name}: {error}", file=sys.stderr)
         return 2
     return 0
+
+
+def _spooled_input() -> str:
+    """Records on standard input are kept in a file, since they are read more than once."""
+    descriptor, path = tempfile.mkstemp(".mseed")
+    atexit.register(os.unlink, path)
+    with open(descriptor, "wb") as file:
+        shutil.copyfileobj(sys.stdin.buffer, file)
+    return path
 
 
 class Module:

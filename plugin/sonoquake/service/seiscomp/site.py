@@ -19,7 +19,8 @@ from sonoquake_adapters.seiscomp.recordstream import RecordStream
 from sonoquake_adapters.seiscomp.settings import module_settings, with_bindings
 from sonoquake_adapters.seiscomp.snapshot import Snapshot
 from sonoquake_schemas.errors import InputError
-from sonoquake_schemas.scml.results import PROGRAM, Writer
+from sonoquake_schemas.scml.fields import PROGRAM
+from sonoquake_schemas.scml.results import Writer
 from sonoquake_schemas.settings import Settings
 from sonoquake_schemas.stations import Stations
 from sonoquake_schemas.tables import read_velocity
