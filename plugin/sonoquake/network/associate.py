@@ -35,6 +35,7 @@ class Candidate:
 
     number: int
     solution: Solution
+    time: float = 0.0
     point: Vector = (0.0, 0.0, 0.0)
     front_km: float = 0.0
     gone: bool = False
@@ -65,8 +66,8 @@ class Associator:
                 row = pool.row(serial)
                 if row[c.OWNER] != c.FREE:
                     continue
-                near = self._near(row)
-            loose = [one for one in near if _is_loose(one) and one.solution.time > time - span_s]
+                near = self._near(row, recent)
+            loose = [one for one in near if _is_loose(one) and one.time > time - span_s]
             if not self._found(serial, loose, now, bool(near)) and loose:
                 self._found(serial, [], now, True)
 
@@ -103,12 +104,9 @@ class Associator:
             self.improve(candidate, now)
 
     def between(self, start: float, end: float) -> Iterator[Candidate]:
-        """The candidates with a time in the span. A plane wave counts for longer, since it crosses the network."""
+        """The candidates with a time in the span."""
         for shelf in range(math.floor(start / _SHELF_S) - 1, math.floor(end / _SHELF_S) + 2):
-            for one in self._shelves.get(shelf, ()):
-                wider_s = _SHELF_S if one.solution.distant else 0.0
-                if not one.gone and start - wider_s <= one.solution.time <= end + wider_s:
-                    yield one
+            yield from [one for one in self._shelves.get(shelf, ()) if _is_between(one, start, end)]
 
     def forget(self, numbers: Sequence[int]) -> None:
         for number in numbers:
@@ -121,10 +119,8 @@ class Associator:
     def _offer(self, recent: Sequence[Candidate], serials: Sequence[int], since: float, now: float) -> None:
         """Firm candidates choose first, then large ones claim their far picks, and loose ones have the rest."""
         new = np.array([self._pool.row(serial) for serial in serials])
-        current = [one for one in recent if one.solution.distant or one.solution.time >= since]
-        takers = sorted(
-            (one for one in current if self._may_take(one.solution, new)), key=lambda one: -one.solution.score
-        )
+        current = [one for one in recent if one.solution.distant or one.time >= since]
+        takers = sorted((one for one in current if self._may_take(one, new)), key=lambda one: -one.solution.score)
         loose = [one for one in takers if _is_loose(one)]
         for candidate in takers:
             if candidate not in loose:
@@ -136,11 +132,15 @@ class Associator:
         for candidate in loose:
             self.improve(candidate, now)
 
-    def _near(self, row: Array) -> list[Candidate]:
-        """The candidates of the last minutes whose waves may have reached a pick's station."""
+    def _near(self, row: Array, recent: Sequence[Candidate]) -> list[Candidate]:
+        """Those of the `recent` and the new candidates whose waves may have reached a pick's station."""
         time, point = float(row[c.TIME]), self._sites.table[int(row[c.SITE]), :3].tolist()
-        recent = self.between(time - _CARRIES_S, time + 5)
-        return [one for one in recent if one.solution.distant or math.dist(point, one.point) < one.front_km + _AHEAD_KM]
+        reached = [
+            one
+            for one in dict.fromkeys([*recent, *self.touched.values()])
+            if math.dist(point, one.point) < one.front_km + _AHEAD_KM or one.solution.distant
+        ]
+        return [one for one in reached if _is_between(one, time - _CARRIES_S, time + 5)]
 
     def _carries_to(self, candidate: Candidate, row: Array) -> bool:
         """Whether a pick is a P or S of a large event, on a station too far away to be used. It moves the front."""
@@ -155,9 +155,12 @@ class Associator:
                 return True
         return False
 
-    def _may_take(self, solution: Solution, new: Array) -> bool:
-        sites = self._sites.table
-        return solution.distant or could_explain(solution.source, new, sites, self._travel.table, solution.limits)
+    def _may_take(self, candidate: Candidate, new: Array) -> bool:
+        """Whether a new pick fits, on a station not far beyond those that the candidate has."""
+        solution = candidate.solution
+        limits = solution.limits.copy()
+        limits[c.REACH] = min(limits[c.REACH], 1.5 * candidate.front_km + 2 * limits[c.SPACING])
+        return solution.distant or could_explain(solution.source, new, self._sites.table, self._travel.table, limits)
 
     def _found(self, serial: int, loose: Sequence[Candidate], now: float, busy: bool) -> bool:
         """Searches round a pick. False if what it found was turned down in favour of the `loose` candidates."""
@@ -205,7 +208,7 @@ class Associator:
             self.touched[candidate.number] = candidate
         if changed or before is solution:
             self._set_owner(solution.picks, candidate.number)
-        candidate.solution = solution
+        candidate.solution, candidate.time = solution, solution.time
         candidate.point = frame_at(solution.source[c.LATITUDE], solution.source[c.LONGITUDE])[0]
         farthest_km = math.dist(self._sites.table[int(solution.picks[-1, c.SITE]), :3].tolist(), candidate.point)
         candidate.front_km = max(
@@ -224,6 +227,12 @@ class Associator:
 
     def _set_owner(self, picks: Array, owner: float | Array) -> None:
         self._pool.set_owner(picks, np.full(len(picks), owner, dtype=np.float64))
+
+
+def _is_between(candidate: Candidate, start: float, end: float) -> bool:
+    """A plane wave counts for longer, since it crosses the network."""
+    wider_s = _SHELF_S if candidate.solution.distant else 0.0
+    return not candidate.gone and start - wider_s <= candidate.time <= end + wider_s
 
 
 def _is_loose(candidate: Candidate) -> bool:
