@@ -16,6 +16,7 @@ from sonoquake.review.drawings.maps import epicentres
 from sonoquake_adapters.mseed import encode
 from sonoquake_schemas.records import Event, Review
 from sonoquake_schemas.stations import Channel, Stations
+from sonoquake_schemas.times import parse_time
 from sonoquake_schemas.waveforms import Packet
 from tests.support import synthetic
 from tests.support.results import T0, event
@@ -123,6 +124,11 @@ def test_a_network_across_the_date_line_stays_together():
     stations = Stations([Channel("XX.W..", -17.0, 179.9), Channel("XX.E..", -17.0, -179.9)])
     west, east, *_ = map(float, lxml.html.fromstring(epicentres([], stations, Colours([]))).get("data-frame").split())
     assert 179.8 < west < east < 180.2
+
+
+def test_years_are_ticked_at_the_starts_of_months():
+    ticks = Scale(parse_time("1996-10-23"), parse_time("1998-03-20"), 0, 1).time_ticks(4)
+    assert ticks == [(parse_time(f"{month}-01"), month) for month in ("1997-01", "1997-07", "1998-01")]
 
 
 def test_a_grid_has_its_first_row_at_the_bottom_and_nan_clear():

@@ -167,7 +167,7 @@ class Bulletin:
             return None
         end = (last // 3600 + 2) * 3600 if self._end is None else min((last // 3600 + 2) * 3600, self._end)
         start = end - DAY_S if self._start is None else max(end - DAY_S, self._start)
-        drawn = drum(self._folder, channels[0], start, end, self._colours)
+        drawn = next(filter(None, (drum(self._folder, name, start, end, self._colours) for name in channels[:5])), None)
         if drawn is None and self._channel:
             log.warning("There is no helicorder, since %s has no data up to %s.", self._channel, clock(end))
         return drawn and joined([tag("h2", "Helicorder"), drawn])

@@ -37,6 +37,8 @@ def signal_span(event: Event, stations: int | None = None) -> tuple[float, float
     names = {station_of(pick.seed_id) for pick in first_picks(event)[:stations]}
     times = [pick.time for pick in event.picks if station_of(pick.seed_id) in names] or [event.time]
     length_s = min(max(1.3 * (event.duration_s or 0.0), 1.5 * (max(times) - min(times)) + 3, 8.0), 180.0)
+    if event.origin and "S" in phases_of(event).values():  # in a swarm the duration runs into the next event
+        length_s = min(length_s, 2 * (max(times) - min(times)) + 5)
     return min(times) - 0.15 * length_s, min(times) + length_s
 
 

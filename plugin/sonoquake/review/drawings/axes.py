@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from sonoquake.review.markup import Markup, clock, png_address, tag
 from sonoquake_schemas.records import UNKNOWN
 
-_CLASS_COLOURS = ("#2f7ed8", "#e8833a", "#2ca468", "#d6455d", "#9467d6", "#1fb0c0", "#b9a11c", "#d765b5", "#a9744f")
+_CLASS_COLOURS = ("#2f7ed8", "#e8833a", "#2ca468", "#d6455d", "#9467d6", "#1fb0c0", "#d765b5", "#a9744f", "#7a9a2e")
+_GREY = "#8d949e"
 _RAMP = ((16, 14, 40), (72, 20, 112), (160, 44, 124), (232, 88, 92), (253, 164, 110), (252, 248, 190))
 _SHADES = 32
 _PALETTE = np.array(
@@ -29,10 +30,10 @@ class Colours(dict[str, str]):
     def __init__(self, labels: Iterable[str]) -> None:
         named = [label for label in dict.fromkeys(labels) if label not in ("", UNKNOWN)]
         super().__init__({label: _CLASS_COLOURS[i % len(_CLASS_COLOURS)] for i, label in enumerate(named)})
-        self |= {UNKNOWN: "#8d949e", "": "#8d949e" if named else _CLASS_COLOURS[0]}
+        self |= {UNKNOWN: "#d4b106", "": _GREY if named else _CLASS_COLOURS[0]}
 
     def __missing__(self, label: str) -> str:
-        return self[UNKNOWN]
+        return _GREY
 
     def chip(self, label: str) -> Markup:
         dot = tag("svg", tag("circle", cx=5, cy=5, r=5, fill=self[label]), viewBox="0 0 10 10", class_="dot")
@@ -59,6 +60,15 @@ class Scale:
 
     def time_ticks(self, most: int = 7) -> list[tuple[float, str]]:
         least_s = (self.high - self.low) / most
+        if least_s > 20 * 86400:
+            months = next((n for n in (1, 2, 3, 6, 12) if n * 31 * 86400 >= least_s), 0) or 12 * round_step(
+                least_s / 3e7
+            )
+            first, last = (
+                int(np.datetime64(int(time), "s").astype("M8[M]").astype(int)) for time in (self.low, self.high)
+            )
+            starts = (np.datetime64(int(month), "M") for month in _multiples(months, first + 1, last))
+            return [(float(start.astype("M8[s]").astype(int)), str(start)) for start in starts]
         step_s = next((s for s in _TIME_STEPS_S if s >= least_s), None) or 86400 * round_step(least_s / 86400)
         times = _multiples(step_s, self.low, self.high)
         return [(t, clock(t)[:10] if t % 86400 == 0 else clock(t)[11 : 19 if step_s < 60 else 16]) for t in times]

@@ -72,8 +72,7 @@ export function setPlots(element, html, otherwise = "") {
 }
 
 export function colourOf(label) {
-  const colours = new Map(state.colours);
-  return colours.get(label) ?? colours.get("unknown");
+  return new Map(state.colours).get(label) ?? "gray";
 }
 
 export function chip(label) {

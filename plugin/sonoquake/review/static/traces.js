@@ -252,7 +252,10 @@ export class Traces {
     pen.globalAlpha = 1;
     pen.fillRect(x - 0.75, middle - half, pick.manual ? 2.5 : 1.5, 2 * half);
     const large = Math.abs(pick.residual_s ?? 0) >= 0.3 && this.#drag?.pick !== pick;
-    [pen.font, pen.textAlign] = [`600 ${FONT}`, "right"];
-    pen.fillText(`${large ? `${signed(pick.residual_s)} ` : ""}${pick.phase}${pick.manual ? "*" : ""}`, x - 3, middle - half + 9);
+    const words = `${pick.phase}${pick.manual ? "*" : ""}${large ? ` ${signed(pick.residual_s)}` : ""}`;
+    const [side, by] = kindOf(pick) === "P" ? ["right", -3] : ["left", 3];
+    [pen.font, pen.textAlign, pen.strokeStyle, pen.lineWidth] = [`600 ${FONT}`, side, colour("paper"), 3];
+    pen.strokeText(words, x + by, middle - half + 9);
+    pen.fillText(words, x + by, middle - half + 9);
   }
 }
