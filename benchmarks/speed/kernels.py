@@ -59,10 +59,13 @@ def measure() -> Iterator[Figure]:
     one = packet.samples[None, :2_880_000].astype(np.float32)
     many = np.stack([one[0, start : start + 360_000] for start in range(0, 32 * 70_000, 70_000)])
     for what, block, aim in (("one channel of 8 h", one, "2"), ("32 channels of 1 h", many, "4")):
-        ours, theirs = paired(feeder("stalta", block), lambda block=block: obspy_chain(block))
+        with mock.patch.object(numba.config, "NUMBA_NUM_THREADS", 1):
+            ours, theirs = paired(feeder("stalta", block), lambda block=block: obspy_chain(block))
         rates = [f"{block.size / statistics.median(times) / 1e6:.0f}" for times in (ours, theirs)]
         yield Figure(f"stalta and ObsPy, {what}: M samples a CPU second", " and ".join(rates))
-        yield Figure(f"stalta, {what}: times ObsPy", spread([b / a for a, b in zip(ours, theirs, strict=True)]), aim)
+        yield Figure(
+            f"stalta, {what}, one thread: times ObsPy", spread([b / a for a, b in zip(ours, theirs, strict=True)]), aim
+        )
     allen = [1e9 / ns / PICK_EW_SAMPLES_PER_S for ns in nanoseconds(feeder("allen", many), many.size)]
     yield Figure("allen: times the 25 M samples a CPU second of pick_ew", spread(allen), "8")
     feed = feeder("stalta", many)

@@ -118,7 +118,7 @@ class Correlator:
 
     def __init__(self, geometry: Geometry, cuts: Floats, whitening: Floats) -> None:
         g = self._geometry = geometry
-        self._used = np.flatnonzero(whitening.any(axis=1) & cuts.any(axis=(0, 2))[: len(whitening)])
+        self._used = np.flatnonzero(whitening.any(axis=1) & cuts[:, : len(whitening)].any(axis=(0, 2)))
         self._whitening = whitening[self._used]
         white = np.fft.irfft(np.fft.rfft(cuts[:, self._used]) * self._whitening)[..., g.reach : g.reach + g.length]
         self._templates, self._present = white, np.ascontiguousarray(np.abs(white).max(axis=2) > 0)
