@@ -53,7 +53,9 @@ def run(tmp_path, monkeypatch):
         timer = threading.Timer(60, stop.set)
         timer.start()
         host = Host(sinks=[sink], **ports)
-        run_live(Setup(settings, stations(), LAYERS), host, stop, announce=lambda c: isinstance(c.item, Event) and stop.set())
+        run_live(
+            Setup(settings, stations(), LAYERS), host, stop, announce=lambda c: isinstance(c.item, Event) and stop.set()
+        )
         timer.cancel()
         return [change.item for change in sink.changes if isinstance(change.item, Pick | Event)]
 

@@ -49,4 +49,11 @@ def test_what_finds_no_room_to_wait_is_counted(monkeypatch):
     monkeypatch.setattr(classing, "MAX_WAITING_BYTES", 0)
     results, _ = run(busy_for_a_while)
     bare = [seen for seen in results.station_events if seen.verdict is None and seen.time < T0 + 100]
-    assert sum(int(notice.text.split()[0]) for notice in results.notices if notice.kind == "unclassed") == len(bare) >= 10
+    assert (
+        sum(int(notice.text.split()[0]) for notice in results.notices if notice.kind == "unclassed") == len(bare) >= 10
+    )
+
+
+def test_one_long_stall_is_no_overload():
+    results, held = run(lambda second: 40 if second == 50 else 0.2)
+    assert (held, results.notices) == (0, [])

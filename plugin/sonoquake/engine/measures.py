@@ -21,7 +21,7 @@ def measure(window: Window, pick: Pick) -> StationEvent:
     motion = np.empty_like(raw)
     pole = float(np.exp(-2 * np.pi * min(_HIGH_PASS_HZ / rate_hz, 0.05)))
     end, peak, noise, at_rail = _follow(raw, motion, onset, pole, max(round(rate_hz / 2), 4), round(2 * _QUIET_S))
-    length = 1 << int(np.log2(max(_SPECTRUM_S * rate_hz * 1.1, 16)))
+    length = 1 << int(min(max(4 * (end - onset), 256), max(1.1 * _SPECTRUM_S * rate_hz, 16))).bit_length() - 1
     spectrum = np.abs(np.fft.rfft(motion[onset : min(end, onset + length)], length))
     return StationEvent(
         id=pick.id,

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from sonoquake.engine.engine import Engine
 from sonoquake.engine.offline import Results
+from sonoquake.service.heap import settled_heap
 from sonoquake.service.setup import build_engine
 from sonoquake_adapters.files import Archive
 from sonoquake_adapters.ports import Setup
@@ -96,6 +97,7 @@ def reach(chunk: Chunk, engine: Engine) -> tuple[float, float]:
     return chunk.start - math.ceil(engine.memory_s / 60) * 60, chunk.end + math.ceil(engine.foresight_s / 60) * 60
 
 
+@settled_heap()
 def scan_chunk(
     chunk: Chunk, archive: Archive, setup: Setup, model: Model | None, progress: Callable[[float], None] | None = None
 ) -> Outcome:

@@ -13,6 +13,7 @@ from typing import Any
 from sonoquake.engine.views import Watcher
 from sonoquake.learning.families import FamilyWatcher
 from sonoquake.service.couriers import Couriers
+from sonoquake.service.heap import settled_heap
 from sonoquake.service.kept import keep_geometry
 from sonoquake.service.monitoring import Monitoring
 from sonoquake.service.overload import Overload
@@ -103,6 +104,7 @@ class _Session:
             self._waiting = [_revived(kind, text) for kind, text in store.get("waiting", [])]
             self._follower.follow(self._waiting)
 
+    @settled_heap()
     def run(self, beat: Callable[[], None]) -> Setup | None:
         """Returns the next set-up, or None when the run is over."""
         feed, position = self._host.feed, self._position
@@ -125,7 +127,9 @@ class _Session:
                     changes = self._engine.feed_network()
                 else:
                     changes = self._engine.stop_waiting() if working - heard_at > self._engine.lag_s else []
-                changes = self._sifted(changes) + self._follow() + self._overload.step(time.monotonic() - working)
+                changes = self._sifted(changes) + self._follow()
+                if not self._host.replay:  # files can wait
+                    changes += self._overload.step(time.monotonic() - working)
                 self._commit(self._monitoring.admit(changes), self._next_position())
                 self._watch()
                 beat()

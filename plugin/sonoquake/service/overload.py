@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from itertools import pairwise
 
 from sonoquake.engine.engine import Engine
 from sonoquake_schemas.records import Change, Notice
 
 _PERIOD_S = 10.0
 _FULL, _ROOM = 0.9, 0.7
-_LOST_GROUND_S = 5.0
+_PERIODS = 3
+"""Ground must be lost in this many periods in a row. One long stall, as when a kernel is compiled, is no overload."""
 _CATCH_UP_S = 0.1
 
 
@@ -24,7 +26,7 @@ class Overload:
     def __init__(self, engine: Engine, wall: Callable[[], float] = time.monotonic) -> None:
         self._engine, self._wall = engine, wall
         self._period_start, self._busy_s = wall(), 0.0
-        self._least_delay_s = math.inf
+        self._delays_s: list[float] = []
         self._reported_unclassed = 0
 
     def step(self, busy_s: float) -> list[Change]:
@@ -36,8 +38,9 @@ class Overload:
         if now - self._period_start >= _PERIOD_S and math.isfinite(engine.clock):
             load, delay_s = self._busy_s / (now - self._period_start), now - engine.clock
             self._period_start, self._busy_s = now, 0.0
-            self._least_delay_s = min(self._least_delay_s, delay_s) if load > _FULL else delay_s
-            if not classing.defer and delay_s > self._least_delay_s + _LOST_GROUND_S:
+            self._delays_s = [*self._delays_s[-_PERIODS:], delay_s] if load > _FULL else [delay_s]
+            losing = len(self._delays_s) > _PERIODS and all(a < b for a, b in pairwise(self._delays_s))
+            if losing and not classing.defer:
                 classing.defer = True
                 changes.append(
                     self._notice("overload", "The module is overloaded: classes wait so that picks go first.")

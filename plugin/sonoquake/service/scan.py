@@ -13,6 +13,7 @@ from sonoquake.engine.lanes import Counts
 from sonoquake.service import jobs as runners
 from sonoquake.service.chunks import Chunk, Outcome, scan_chunk
 from sonoquake.service.episodes import episodes_of
+from sonoquake.service.heap import settled_heap
 from sonoquake.service.kept import keep_geometry
 from sonoquake.service.ledger import Ledger
 from sonoquake.service.setup import build_engine, keep_settings, load_model
@@ -32,8 +33,10 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Progress = Callable[[float], None]
+_EVENTS_IN_MEMORY = 2000
 
 
+@settled_heap()
 def scan(
     archive: Archive,
     setup: Setup,
@@ -76,9 +79,10 @@ def scan(
 
 
 def write_catalogue(store: Store, settings: Settings, folder: Path) -> None:
-    write_events(folder / "events.csv", store.iter_events())
-    write_picks(folder / "picks.csv", store.iter_picks(), store.iter_events())
-    write_quakeml(folder / "events.xml", store.iter_events(), settings)
+    few = store.events() if store.count() <= _EVENTS_IN_MEMORY else None
+    write_events(folder / "events.csv", few or store.iter_events())
+    write_picks(folder / "picks.csv", store.iter_picks(), few or store.iter_events())
+    write_quakeml(folder / "events.xml", few or store.iter_events(), settings)
 
 
 def _report_families(store: Store, settings: Settings, end: float) -> None:
