@@ -11,7 +11,9 @@ from tests.support.synthetic import T0, add_arrival, noise, position, recording,
 
 def stream_of(packets):
     names = ("network", "station", "location", "channel")
-    headers = [dict(zip(names, p.seed_id.split("."), strict=True), starttime=p.start, sampling_rate=100) for p in packets]
+    headers = [
+        dict(zip(names, p.seed_id.split("."), strict=True), starttime=p.start, sampling_rate=100) for p in packets
+    ]
     return obspy.Stream([obspy.Trace(packet.samples, header) for packet, header in zip(packets, headers, strict=True)])
 
 

@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sonoquake.version import __version__
+
 if TYPE_CHECKING:
     from sonoquake.api import classify, load, scan, train
     from sonoquake.learning.model import Model
     from sonoquake_schemas.errors import InputError
     from sonoquake_schemas.records import Verdict
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "Model", "Verdict", "__version__", "classify", "load", "scan", "train"]
 
 

@@ -8,7 +8,7 @@ MIN_RATE_HZ = 0.5
 _SEISMIC_INSTRUMENTS = frozenset("HLNPGDXYSB0")
 # Band codes of administrative, opaque and very slow channels.
 _OTHER_BANDS = frozenset("AOURPTQ")
-_HORIZONTAL_PAIRS = ("NE", "12", "YX", "RT", "23", "VW")
+_HORIZONTAL_PAIRS = (("N", "E"), ("1", "2"), ("Y", "X"), ("R", "T"), ("2", "3"), ("V", "W"))
 _NOT_GROUND_MOTION = frozenset({"LOG", "ACE", "OCF", "SOH"})
 
 

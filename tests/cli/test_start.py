@@ -8,7 +8,9 @@ from sonoquake.cli import COMMANDS
 
 def imported_by(code):
     script = f"import sys\n{code}\nprint(*sys.modules)"
-    return set(subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout.split())
+    return set(
+        subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout.split()
+    )
 
 
 def test_help_imports_nothing_heavy():

@@ -53,7 +53,9 @@ def recording(seconds, quakes, count=5, start=T0, letters="ZNE", seed=0):
                 distance = math.hypot(east - x, north - y, depth)
                 p, s = (1.0, 0.8) if letter == "Z" else (0.35, 2.2)
                 add_arrival(samples, origin_s + distance / VP, p * 9000 / distance, seed=1000 + 100 * q + 10 * n + k)
-                add_arrival(samples, origin_s + distance / VS, s * 9000 / distance, 9000 + 100 * q + 10 * n + k, band_hz=(2, 8))
+                add_arrival(
+                    samples, origin_s + distance / VS, s * 9000 / distance, 9000 + 100 * q + 10 * n + k, band_hz=(2, 8)
+                )
             packets.append(Packet(f"XX.S{n}..HH{letter}", start, 100.0, samples.astype(np.int32)))
     return packets
 
