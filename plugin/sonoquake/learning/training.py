@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sonoquake import __version__, methods
+from sonoquake import methods
 from sonoquake.classifiers.base import Classifier
 from sonoquake.learning import card
 from sonoquake.learning.calibration import Calibration, fit_power, summarise_novelties
 from sonoquake.learning.folds import FOLDS, time_folds
 from sonoquake.learning.model import Model, pooled
 from sonoquake.learning.onsets import find_onset, usable
+from sonoquake.version import __version__
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import NOISE, UNKNOWN, Verdict
 from sonoquake_schemas.waveforms import Example
