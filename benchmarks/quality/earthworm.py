@@ -2,14 +2,17 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import mkdtemp
 
+import numpy as np
+from obspy.geodetics import gps2dist_azimuth
+
 from benchmarks.common import DATA, Figure, score
-from benchmarks.workloads import RIDGECREST, RIDGECREST_START, ridgecrest, scratch, setup_for
+from benchmarks.workloads import RIDGECREST, ridgecrest, scratch, setup_for
 from sonoquake_adapters.earthworm.hyp2000 import read_archive
-from sonoquake_schemas.tables import read_catalog, write_events, write_table
-from sonoquake_schemas.times import format_time
+from sonoquake_schemas.tables import read_catalog, write_events
 from tests.support.real_earthworm import Earthworm, programs, until
 
 SAME_EVENT_S = 2.0
@@ -18,6 +21,7 @@ SOURCES = {
     "pick_ew through binder_ew and hyp2000": ("HYPO_B", "ASSEMBLE_B"),
     "our own locations": ("HYPO", "SONOQUAKE"),
 }
+OURS, THEIRS, OWN = SOURCES
 
 
 def side_by_side(folder: Path, packets: list) -> Earthworm:
@@ -46,43 +50,54 @@ def wait_for_quiet(host: Earthworm, quiet_s: float = 20.0) -> None:
         time.sleep(1)
 
 
-def scores(host: Earthworm, start_s: float, end_s: float) -> dict[str, dict[str, float]]:
-    """Against the events of the routine catalogue in that time. Of an event's versions the last counts.
+def scores(host: Earthworm) -> dict[str, dict]:
+    """Against the routine catalogue. Of an event's versions the last counts.
 
-    The `common` errors are over the events that all three have found, since weak events are harder to locate.
+    `errors_km` are those of the events that all three have found, since weak events are harder to locate.
     """
-    rows = [r for r in read_catalog(DATA / RIDGECREST / "catalog.csv") if start_s <= r.time - RIDGECREST_START < end_s]
-    times = {}
-    for ring, module in SOURCES.values():
+    reference, found, errors = DATA / RIDGECREST / "catalog.csv", {}, {}
+    for title, (ring, module) in SOURCES.items():
         archived = [read_archive(body.decode())[0].event for body in host.bodies(ring, "HYP2000ARC", module)]
         cancelled = {body.decode().strip() for body in host.bodies(ring, "CANCELEVENT", module)}
         events = {event.id: event for event in archived if event.id not in cancelled}.values()
         write_events(host.folder / f"{module}.csv", events)
-        times[module] = [event.time for event in events]
-    common = [row for row in rows if all(any(abs(row.time - t) < SAME_EVENT_S for t in own) for own in times.values())]
-    for name, chosen in (("all", rows), ("common", common)):
-        values = [(r.event_id, format_time(r.time), r.latitude, r.longitude, r.depth_km) for r in chosen]
-        write_table(host.folder / f"{name}.csv", ["event_id", "time", "latitude", "longitude", "depth_km"], values)
-    found = {}
-    for title, (_, module) in SOURCES.items():
-        whole, shared = (
-            score("events", host.folder / f"{n}.csv", host.folder / f"{module}.csv") for n in ("all", "common")
-        )
-        found[title] = whole | {name.replace("median", "common"): shared[name] for name in shared if "median" in name}
-        found[title]["common"] = len(common)
-    return found
+        found[title], errors[title] = score("events", reference, host.folder / f"{module}.csv"), {}
+        for row in read_catalog(reference):
+            origin = min(events, key=lambda event, row=row: abs(event.time - row.time)).origin
+            if abs(origin.time - row.time) < SAME_EVENT_S:
+                metres = gps2dist_azimuth(row.latitude, row.longitude, origin.latitude, origin.longitude)[0]
+                errors[title][row.event_id] = metres / 1000
+    common = sorted(set.intersection(*map(set, errors.values())))
+    return {title: found[title] | {"errors_km": np.array([errors[title][name] for name in common])} for title in found}
+
+
+def figures(found: dict[str, dict]) -> Iterator[Figure]:
+    for title, own in found.items():
+        errors = own["errors_km"]
+        yield Figure(f"{title}: recall", f"{own['recall']:.2f} ({own['located']} located)")
+        medians = f"{own['median_epicentre_km']:.2f}, {own['median_depth_km']:.2f}"
+        yield Figure(f"{title}: median errors of epicentre and depth, km", medians)
+        common = f"{np.median(errors):.2f}, {errors.mean():.2f}"
+        yield Figure(f"{title}: median and mean error of the {len(errors)} common epicentres, km", common)
+    excess = found[OURS]["errors_km"] - found[THEIRS]["errors_km"]
+    text = f"{np.median(excess):+.2f} (ours is nearer in {(excess < 0).sum()} of {len(excess)})"
+    yield Figure("Event by event, our picks' error less pick_ew's: median, km", text, "0 or less")
+
+
+@contextmanager
+def replayed(folder: Path) -> Iterator[Earthworm]:
+    """The host, still running after the replay. `first_pid` is the module's at the start."""
+    with side_by_side(folder, ridgecrest()).running() as host:
+        host.first_pid = host.process("sonoquake").pid
+        host.play(ridgecrest())
+        until(lambda: host.bodies("PICK", "PICK_SCNL"), 400)
+        wait_for_quiet(host)
+        yield host
 
 
 def measure() -> Iterator[Figure]:
     if not programs():
         yield Figure("Earthworm", "not measured: EW_HOME holds none")
         return
-    with side_by_side(Path(mkdtemp(dir=scratch())), ridgecrest()).running() as host:
-        until(lambda: host.bodies("PICK", "HEARTBEAT", "SONOQUAKE"))
-        host.play(ridgecrest())
-        wait_for_quiet(host)
-        for title, found in scores(host, 0, 7200).items():
-            yield Figure(f"{title}: recall", f"{found['recall']:.2f} ({found['located']} located)")
-            for kind, which in (("median", "all its events"), ("common", f"the {found['common']} common events")):
-                errors = f"{found[f'{kind}_epicentre_km']:.2f}, {found[f'{kind}_depth_km']:.2f}"
-                yield Figure(f"{title}: median errors of epicentre and depth over {which}, km", errors)
+    with replayed(Path(mkdtemp(dir=scratch()))) as host:
+        yield from figures(scores(host))

@@ -2,39 +2,30 @@
 
 import re
 
+import numpy as np
 import pytest
 
-from benchmarks.quality.earthworm import SOURCES, scores, side_by_side, wait_for_quiet
-from benchmarks.workloads import ridgecrest
+from benchmarks.quality import earthworm as benchmark
+from benchmarks.quality.earthworm import OURS, OWN, THEIRS, figures, scores
 from sonoquake_adapters.earthworm.messages import read_pick
-from tests.support.real_earthworm import until
 
-SPAN_S = 3600, 7200
 SCATTER_KM = 0.3
-"""The median error of some 30 events moves by this much when a few picks change."""
-OURS, THEIRS, OWN = SOURCES
+"""A median over some 30 events moves by this much when a few picks change."""
 
 
 @pytest.fixture(scope="module")
 def replayed(shared, tmp_path_factory):
-    with side_by_side(tmp_path_factory.mktemp("ew"), ridgecrest(*SPAN_S)).running() as host:
-        host.first_pid = until(lambda: host.process("sonoquake")).pid
-        until(lambda: host.bodies("PICK", "HEARTBEAT", "SONOQUAKE"))
-        host.play(ridgecrest(*SPAN_S))
-        until(lambda: host.bodies("PICK", "PICK_SCNL"), 400)
-        wait_for_quiet(host)
+    with benchmark.replayed(tmp_path_factory.mktemp("ew")) as host:
         yield host
 
 
 def test_our_picks_locate_no_worse_than_those_of_pick_ew(replayed, capsys):
-    found = scores(replayed, *SPAN_S)
+    found = scores(replayed)
     with capsys.disabled():
-        for title, own in found.items():
-            errors = f"epicentre {own['median_epicentre_km']} km, depth {own['median_depth_km']} km"
-            print(f"\n{title}: recall {own['recall']}, {errors}", end="")
-    assert found[OURS]["recall"] >= found[THEIRS]["recall"] > 0.1
-    assert found[OURS]["common_epicentre_km"] <= found[THEIRS]["common_epicentre_km"] + SCATTER_KM
-    assert found[OWN]["recall"] >= found[OURS]["recall"]
+        print("", *(f"{figure.what}: {figure.measured}" for figure in figures(found)), sep="\n")
+    assert found[OWN]["recall"] >= found[OURS]["recall"] >= found[THEIRS]["recall"] > 0.3
+    assert np.median(found[OURS]["errors_km"] - found[THEIRS]["errors_km"]) <= SCATTER_KM
+    assert found[OWN]["median_epicentre_km"] <= found[THEIRS]["median_epicentre_km"] + SCATTER_KM
 
 
 def test_statmgr_does_not_restart_us_in_a_fast_replay(replayed):
