@@ -62,7 +62,7 @@ def event_link(event_id: str) -> str:
 
 
 def number(value: float | None, digits: int) -> str:
-    return "" if value is None else f"{value:.{digits}f}"
+    return "" if value is None else f"{value:z.{digits}f}"
 
 
 def clock(time: float, digits: int = 0) -> str:

@@ -23,7 +23,7 @@ def facts(event: Event) -> list[tuple[str, str]]:
             found.append(("Depth", f"{origin.depth_km:.1f}{error} km"))
         found += [("RMS", _value(origin.rms_s, "{:.2f} s")), ("Gap", _value(origin.gap_deg, "{:.0f}°"))]
     if magnitude:
-        found.append((magnitude.kind, f"{magnitude.value:.1f}"))
+        found.append((magnitude.kind, f"{magnitude.value:z.1f}"))
     found += [
         ("Region", event.region),
         ("From", _value(event.back_azimuth_deg, "{:.0f}°")),

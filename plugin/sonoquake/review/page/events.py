@@ -91,7 +91,7 @@ def waveforms(folder: Folder, event: Event, band: tuple[float | None, float | No
     for pick in picks:
         own = folder.store.station_event(pick.id)
         verdicts[station_of(pick.seed_id)] = (own.verdict if own else None) or pick.verdict
-    rows = []
+    rows: list[dict[str, Any]] = []
     for window in sensor_windows(packets, names, start, end):
         verdict = verdicts.get(station_of(window.seed_id))
         about = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -84,9 +85,10 @@ def listing(folder: Folder, retraining: Retraining, author: str) -> Blueprint:
         selection = asked.selection()
         times = [row.time for order in ("time", "-time") for row in store.summaries(*selection, order, 1)] or [0.0]
         step_s, step = step_for(times[-1] - times[0])
-        counted, totals = store.counts(*selection, step_s), {}
+        counted = store.counts(*selection, step_s)
+        totals: Counter[str] = Counter()
         for _, label, count in counted:
-            totals[label] = totals.get(label, 0) + count
+            totals[label] += count
         drawn = bars(counted, step_s, folder.colours(), _size(asked))
         return {"html": drawn or "", "step": step, "totals": sorted(totals.items())}
 

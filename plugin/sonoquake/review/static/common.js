@@ -90,7 +90,7 @@ export function setOptions(select, pairs, value = select.value) {
 
 export const valuesOf = (form) => Object.fromEntries(new FormData(form));
 export const eventLink = (id) => `#event-${encodeURIComponent(id)}`;
-export const fixed = (value, digits) => (value === null || value === undefined ? "" : value.toFixed(digits));
+export const fixed = (value, digits) => (value === null || value === undefined ? "" : Number(value.toFixed(digits)).toFixed(digits));
 export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 export function clock(time, digits = 0) {
