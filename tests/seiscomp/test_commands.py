@@ -18,6 +18,7 @@ from sonoquake_adapters.seiscomp.inventory import read_stations
 from sonoquake_adapters.seiscomp.recordstream import RecordStream
 from sonoquake_adapters.seiscomp.snapshot import Snapshot
 from sonoquake_adapters.seiscomp.sources import feed_from
+from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.records import Origin
 from sonoquake_schemas.scml.objects import document
 from sonoquake_schemas.scml.results import Writer
@@ -163,6 +164,14 @@ def test_compare_sorts_events_into_four_kinds():
         *(("missed", "only theirs"), ("extra", "")),
     ]
     assert comparison.lines(pairs)[-1] == "1 matched, 1 differently typed, 2 missed, 1 extra."
+
+
+@pytest.mark.parametrize("damage", [b"", b"nan", b"north"])
+def test_a_damaged_origin_is_named_with_its_line(tmp_path, damage):
+    path = tmp_path / "origins.xml"
+    path.write_bytes(document(Writer(Settings()).event(results.event())).replace(b">35.7<", b">" + damage + b"<"))
+    with pytest.raises(InputError, match=r"origins\.xml, line \d+: the Origin has no valid latitude"):
+        Snapshot([path])
 
 
 def test_an_inventory_file(files, tmp_path):

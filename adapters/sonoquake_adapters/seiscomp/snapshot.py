@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import re
 import sqlite3
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from lxml import etree
 
-from sonoquake_adapters.seiscomp.database import Row, Tables, Value
+from sonoquake_adapters.seiscomp.database import Row, Tables, Value, as_time
+from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.scml.objects import column, flatten, parse
 
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.(\d*))?Z?")
@@ -49,6 +52,20 @@ _TAGS = {kind[0].lower() + kind[1:]: kind for kind in _COLUMNS} | {
 _RENAMED = {"phaseHint": "phaseHint_code", "phase": "phase_code", "zeros": "zeros_content", "poles": "poles_content"}
 
 
+# The times and numbers of results that must be valid, and whether they must also be there.
+_CHECKED = {
+    "Pick": {"time_value": True},
+    "Origin": {"time_value": True, "latitude_value": True, "longitude_value": True, "depth_value": False},
+    "Magnitude": {"magnitude_value": False},
+    "Comment": {"creationInfo_creationTime": False},
+    "JournalEntry": {"created": False},
+}
+
+
+class _Damaged(Exception):
+    pass
+
+
 class Snapshot(Tables):
     """The inventory, bindings and events of some SCML files."""
 
@@ -62,8 +79,12 @@ class Snapshot(Tables):
             columns = ", ".join(f'"{name}" TEXT' for name in names.split())
             self._db.execute(f"CREATE TABLE {kind} (_oid INTEGER PRIMARY KEY, _parent_oid INTEGER, {columns})")
         for path in paths:
-            for section in parse(path):
-                self._add_children(section, 0)
+            root = parse(path)
+            try:
+                for section in root:
+                    self._add_children(section, 0)
+            except _Damaged as error:
+                raise InputError(f"{path}, {error}.") from None
 
     def rows(self, sql: str, *values: Value) -> list[Row]:
         with self._lock:
@@ -78,6 +99,7 @@ class Snapshot(Tables):
     def _add(self, kind: str, element: Any, parent_oid: int) -> int:
         found = {"originID": element.text or ""} if kind == "OriginReference" else {}
         found |= row_of(flatten(element, _kind))
+        _check(kind, found, element.sourceline)
         oid = self._db.execute("INSERT INTO Object VALUES (NULL)").lastrowid or 0
         if "publicID" in found:
             self._db.execute("INSERT INTO PublicObject VALUES (?, ?)", (oid, found["publicID"]))
@@ -96,6 +118,17 @@ def row_of(fields: Iterable[tuple[str, str]]) -> dict[str, str]:
         else:
             row[name] = text
     return row
+
+
+def _check(kind: str, row: dict[str, str], line: int) -> None:
+    for name, is_needed in _CHECKED.get(kind, {}).items():
+        if text := row.get(name, ""):
+            is_time = name == "time_value" or not name.endswith("_value")
+            with suppress(ValueError):
+                if math.isfinite(as_time(text) if is_time else float(text)):
+                    continue
+        if text or is_needed:
+            raise _Damaged(f"line {line}: the {kind} has no valid {name.removesuffix('_value')}")
 
 
 def _kind(element: Any) -> str:
