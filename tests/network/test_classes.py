@@ -108,6 +108,13 @@ def test_a_station_without_a_verdict_is_tested_again():
     assert "Rule 13: tested at its predicted time, XX.S0003 gives blast." in event.reasoning
 
 
+def test_a_vague_location_has_no_say_in_the_class(monkeypatch):
+    monkeypatch.setattr("sonoquake.network.hearing._VAGUE_KM", 0.01)
+    model = Averaging({"members": {"location": 0.3}})
+    event = changes_of([verdict("earthquake", 0.6, "blast")], with_data(World()), model=model)[-1].item
+    assert (event.verdict.label, model.places) == ("earthquake", [])
+
+
 def test_a_model_that_uses_location_is_given_it():
     model = Averaging({"members": {"location": 0.3}})
     event = changes_of([verdict("earthquake", 0.6, "blast")], with_data(World()), model=model)[-1].item

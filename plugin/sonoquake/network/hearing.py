@@ -12,11 +12,12 @@ from sonoquake.network.solver import Solution
 from sonoquake.network.verdicts import Decision, Opinion, decide, is_noise
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.ids import station_of
-from sonoquake_schemas.records import Pick, StationEvent, Verdict
+from sonoquake_schemas.records import Origin, Pick, StationEvent, Verdict
 from sonoquake_schemas.waveforms import Place
 
 _MOST_REEVALUATIONS = 2
 _MOST_WITH_PLACE = 6
+_VAGUE_KM = 5.0
 
 
 class Hearing:
@@ -26,8 +27,10 @@ class Hearing:
         self._context = context
         self._verdicts: dict[tuple[str, bool], Verdict | None] = {}
 
-    def decision(self, solution: Solution, picks: Sequence[Pick], seen: Sequence[StationEvent]) -> Decision:
-        """`seen` has the nearest station first."""
+    def decision(
+        self, solution: Solution, picks: Sequence[Pick], seen: Sequence[StationEvent], origin: Origin | None
+    ) -> Decision:
+        """`seen` has the nearest station first. `origin` is the last one sent: a vague one must not sway the class."""
         context = self._context
         heard = [(one, one.verdict) for one in seen if one.verdict]
         if not heard:
@@ -39,7 +42,8 @@ class Hearing:
                 context.sites.names[site]: (km, site) for km, site in Research(context).working(solution, context.now)
             }
         )
-        if near and context.model and "location" in context.model.card.get("members", {}):
+        vague = origin is not None and max(origin.depth_error_km or 0, origin.major_km or 0) > _VAGUE_KM
+        if near and not vague and context.model and "location" in context.model.card.get("members", {}):
             placed = [(one, self._with_place(solution, one, near) or old) for one, old in heard[:_MOST_WITH_PLACE]]
             heard = placed + heard[_MOST_WITH_PLACE:]
         opinions = [Opinion(station_of(one.seed_id), solution.time, verdict) for one, verdict in heard]

@@ -48,7 +48,9 @@ class Report:
         return [seen[p.id] for p, phase in zip(self.picks(), phases, strict=True) if phase == 0 and p.id in seen]
 
     def decision(self) -> Decision:
-        return self._hearing.decision(self.candidate.solution, self.picks(), self.seen())
+        return self._hearing.decision(
+            self.candidate.solution, self.picks(), self.seen(), self.event.origin if self.event else None
+        )
 
     def describe(self, decision: Decision) -> Event:
         solution, picks, seen = self.candidate.solution, self.picks(), self.seen()
