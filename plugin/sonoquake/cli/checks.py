@@ -17,7 +17,16 @@ def named_values(option: str, texts: list[str] | None) -> dict[str, float | str]
     return values
 
 
-def refuse_overwrite(output: Path | None, *inputs: Path | None) -> None:
+def check_output(output: Path | None, *inputs: Path | None) -> None:
+    """Checked before the work, so that a long training is not lost to a wrong path."""
+    if output and output.is_dir():
+        raise InputError(f"{output} is a folder; name a file to write.")
+    if output and not output.exists():
+        folder = next(parent for parent in output.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise InputError(f"{folder} is a file, not a folder.")
+        if not os.access(folder, os.W_OK):
+            raise InputError(f"{output} cannot be written: permission denied.")
     for given in inputs:
         if output and given and output.is_file() and given.is_file() and os.path.samefile(output, given):
             raise InputError(f"{output} is an input too; write the result to another file.")

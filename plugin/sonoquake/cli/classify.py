@@ -25,7 +25,7 @@ def command(
     import json
     from collections import Counter
 
-    from sonoquake.cli.checks import named_values, refuse_overwrite
+    from sonoquake.cli.checks import check_output, named_values
     from sonoquake.cli.progress import progress_bar
     from sonoquake.learning.model import Model
     from sonoquake.learning.verdicts import by_event, classify_events, explain_event, no_verdict
@@ -35,7 +35,7 @@ def command(
     from sonoquake_schemas.tables import read_labels, write_verdicts
 
     for written in (output, explain):
-        refuse_overwrite(written, labels, model, config)
+        check_output(written, labels, model, config)
     settings = read_settings(config, unknown_rate=unknown_rate, class_priors=named_values("--prior", prior) or None)
     loaded = Model.load(model).with_settings(settings)
     rows = read_labels(labels, need_class=False)

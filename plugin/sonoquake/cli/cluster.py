@@ -1,5 +1,6 @@
 """`sonoquake cluster`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -34,4 +35,4 @@ def command(
     print(f"Families: {result.count}, at a vigilance of {result.vigilance:.3f}.")
     print(f"Look at {output / 'families.png'} and {output / 'map.png'}.")
     print(f"In {labels}, write a class in the first row of each family that you want. Then run:")
-    print(f"    sonoquake train {labels} -o MODEL")
+    print(f"    sonoquake train {shlex.quote(str(labels))} -o MODEL")

@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Train classifiers on earlier events and score them on later ones."""
     from sonoquake import methods
-    from sonoquake.cli.checks import named_values, refuse_overwrite
+    from sonoquake.cli.checks import check_output, named_values
     from sonoquake.cli.progress import progress_bar
     from sonoquake.learning.evaluation import evaluate, split_as_given, split_by_time
     from sonoquake.review.class_report import FILES, PAGE, report_text, write_report
@@ -36,7 +36,7 @@ def command(
     for name in names:
         methods.classifier(name)
     for file in FILES:
-        refuse_overwrite(output / file, labels, test)
+        check_output(output / file, labels, test)
     examples, later = load_examples(labels), load_examples(test) if test else None
     make_folder(output)
     evaluations = []

@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Learn classes from labelled examples, and print the model's card."""
     from sonoquake import methods
-    from sonoquake.cli.checks import named_values, refuse_overwrite
+    from sonoquake.cli.checks import check_output, named_values
     from sonoquake.cli.progress import progress_bar
     from sonoquake.learning.card import card_text
     from sonoquake.learning.training import train
@@ -28,7 +28,7 @@ def command(
 
     methods.classifier(method)
     parameters = named_values("--parameter", parameter)
-    refuse_overwrite(output, labels)
+    check_output(output, labels)
     with progress_bar("Training") as progress:
         examples = load_examples(labels)
         try:

@@ -113,5 +113,6 @@ def _cautions(classifier: Classifier, held_out: int) -> list[str]:
     if len(classifier.classes) == 1:
         return ["With one class, a verdict says only whether an event is like it, and its probability is rough."]
     if held_out < _ENOUGH_EVENTS:
-        return [f"Only {held_out} events could be held out, so the probabilities and the unknown rate are rough."]
+        few = f"Only {held_out} events" if held_out > 1 else ("No event", "Only one event")[held_out]
+        return [f"{few} could be held out, so the probabilities and the unknown rate are rough."]
     return []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,13 +24,24 @@ from sonoquake_schemas.tables import read_velocity
 if TYPE_CHECKING:
     from sonoquake.learning.model import Model
 
+log = logging.getLogger(__name__)
+
+_USE_TEMPLATES = {"matched", "sonogram", "sonogram-binary"}
 _FILES = ("model", "inventory", "velocity", "templates", "state_dir")
 
 
 def read_setup(config: Path | None = None, **overrides: Any) -> Setup:
     """The settings of a file, with the command line's on top of them, and the metadata that they name."""
     plain = {name: str(value) if isinstance(value, Path) else value for name, value in overrides.items()}
-    return setup_of(read_settings(config, **plain))
+    settings = read_settings(config, **plain)
+    detectors = {settings.detector, *(binding.detector for binding in settings.stations.values())}
+    if settings.templates and not detectors & _USE_TEMPLATES:
+        log.warning(
+            "The detector %s does not use the templates in %s; choose the detector matched.",
+            settings.detector,
+            settings.templates,
+        )
+    return setup_of(settings)
 
 
 def setup_of(settings: Settings) -> Setup:

@@ -33,10 +33,17 @@ def open_host(
 ) -> Host:
     if setup.settings.mode != "detect":
         raise InputError("The mode classify follows a host's picks, so it needs SeisComP or Earthworm.")
+    if start is not None and end is not None and end <= start:
+        raise InputError(f"The end, {format_time(end)[:19]}Z, must come after the start, {format_time(start)[:19]}Z.")
     if not any("://" in source for source in sources):
         archive = Archive(sources)
         if select:
             archive = archive.part(archive.start, archive.end, select)
+            if not archive.spans:
+                raise InputError(f"No channel in {sources[0]} matches --select {', '.join(select)}.")
+        if (start is not None and start >= archive.end) or (end is not None and end <= archive.start):
+            span = f"{format_time(archive.start)[:19]}Z to {format_time(archive.end)[:19]}Z"
+            raise InputError(f"The files run from {span}, so --start and --end leave nothing to replay.")
         return Host(_Span(ReplayFeed(archive, speed), start, end, 0.0), archive, replay=True)
     if len(sources) > 1 or not sources[0].startswith(("slink://", "seedlink://")):
         raise InputError(f"{redact(sources[-1])} is no source for a run: give one slink://HOST:PORT, or files.")
@@ -51,6 +58,8 @@ def run_standalone(setup: Setup, host: Host, sources: Sequence[str], quiet: bool
     """Run until the feed ends or a signal comes, then write the tables and the bulletin of all that is stored."""
     folder = Path(setup.settings.state_dir)
     with Store(folder / FILE_NAME) as store:
+        if store.get("scan") and not store.position():
+            raise InputError(f"{folder} holds the results of a scan; give a live run another folder.")
         if position := Position.stored(store):
             print(f"Going on from {format_time(position.clock)[:19]}Z, where the last run in {folder} stopped.")
         store.put("source", [redact(source) if "://" in source else os.path.abspath(source) for source in sources])

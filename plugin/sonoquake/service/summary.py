@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sonoquake.review.wording import plural
 from sonoquake_adapters.store import Store
 from sonoquake_schemas.records import Event
 from sonoquake_schemas.times import format_time
@@ -17,14 +18,15 @@ def event_line(event: Event) -> str:
         place += f" from {event.back_azimuth_deg:.0f} deg"
     size = f"{magnitude.kind} {magnitude.value:4.1f}" if magnitude else ""
     label = f"{_printable(verdict.label)} {verdict.probability:.2f}" if verdict else ""
-    return f"{format_time(event.time)[:22]}Z  {place:<27}  {size:<7}  {len(event.picks):3d} picks  {label}".rstrip()
+    picks = f"{len(event.picks):3d} {'pick ' if len(event.picks) == 1 else 'picks'}"
+    return f"{format_time(event.time)[:22]}Z  {place:<27}  {size:<7}  {picks}  {label}".rstrip()
 
 
 def summary(folder: Path, channels: int) -> str:
     with Store(folder, create=False) as store:
         events = store.summaries(limit=None)
     located = sum(event.latitude is not None for event in events)
-    return f"{len(events)} events, {located} of them located, on {channels} channels: see {folder}"
+    return f"{plural(len(events), 'event')}, {located} of them located, on {plural(channels, 'channel')}: see {folder}"
 
 
 def _printable(text: str) -> str:
