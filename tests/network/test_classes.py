@@ -108,6 +108,11 @@ def test_a_station_without_a_verdict_is_tested_again():
     assert "Rule 13: tested at its predicted time, XX.S0003 gives blast." in event.reasoning
 
 
+@pytest.mark.parametrize(("first", "second"), [("earthquake", "blast"), ("blast", "earthquake")])
+def test_stations_that_are_all_unsure_in_the_same_way_get_their_first_choice(first, second):
+    assert changes_of([verdict(first, 0.55, second)])[-1].item.verdict.label == first
+
+
 def test_a_vague_location_has_no_say_in_the_class(monkeypatch):
     monkeypatch.setattr("sonoquake.network.hearing._VAGUE_KM", 0.01)
     model = Averaging({"members": {"location": 0.3}})

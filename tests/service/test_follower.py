@@ -4,6 +4,7 @@ import threading
 
 import pytest
 
+from sonoquake.learning.model import Model
 from sonoquake.service import follower, live, pacing
 from sonoquake.service.live import run_live
 from sonoquake_adapters.packets import cut, matcher
@@ -86,3 +87,11 @@ def test_what_waits_for_its_data_outlives_a_restart(run):
     feed = ListFeed(chopped(PACKETS), 15, on_poll=lambda feed: feed.next > 15 * 31 and stop.set())
     assert run(stop, feed=feed, events=Items(EVENT)) == []
     assert_classed(run(feed=ListFeed(chopped(PACKETS), 15)))
+
+
+def test_a_model_that_uses_location_is_given_the_hosts(run, monkeypatch):
+    places, classify = [], Model.classify
+    monkeypatch.setattr(follower, "uses_place", lambda model: True)
+    monkeypatch.setattr(Model, "classify", lambda *arguments: places.extend(arguments[3:]) or classify(*arguments))
+    assert_classed(run(fetch=Store(), events=Items(EVENT)))
+    assert [(place.depth_km, round(place.distance_km)) for place in places] == [(6, 0), (6, 12)]

@@ -64,6 +64,8 @@ class Case:
     exchanges: Mapping[str, Mapping[str, float]]
     best_station: str = ""
     worst_station: str = ""
+    probabilities: Mapping[str, float] = field(default_factory=dict)
+    """Of each class, from all stations. They decide between agreements of the same cost."""
     _readings: dict[str, list[Reading]] = field(default_factory=dict)
     _firings: list[Firing] = field(default_factory=list)
     _exchanged: bool = False
@@ -91,7 +93,7 @@ class Case:
             return self._end(
                 2, "local", f"The best station, {self.best_station}, sees a pattern that it does not know."
             )
-        if agreement := min(self._agreements(), key=lambda one: (one.cost, one.label), default=None):
+        if agreement := min(self._agreements(), key=self._rank, default=None):
             count = len(agreement.readings)
             self._fire(3, count, f"{count} stations agree on {agreement.label}, at a summed cost of {agreement.cost}.")
             return agreement
@@ -106,6 +108,9 @@ class Case:
         if len(sure) > 1:
             return self._end(7, "panic", f"Stations are certain of different classes: {', '.join(sorted(sure))}.")
         return None
+
+    def _rank(self, agreement: Conclusion) -> tuple[int, float, str]:
+        return agreement.cost, -self.probabilities.get(agreement.label, 0.0), agreement.label
 
     def _agreements(self) -> Iterator[Conclusion]:
         """For each class that every station can read, the cheapest choice that rule 3 accepts."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from sonoquake.network import columns as c
 from sonoquake.network.context import Context
@@ -15,9 +16,20 @@ from sonoquake_schemas.ids import station_of
 from sonoquake_schemas.records import Origin, Pick, StationEvent, Verdict
 from sonoquake_schemas.waveforms import Place
 
+if TYPE_CHECKING:
+    from sonoquake.learning.model import Model
+
 _MOST_REEVALUATIONS = 2
 _MOST_WITH_PLACE = 6
 _VAGUE_KM = 5.0
+
+
+def uses_place(model: Model) -> bool:
+    return "location" in model.card.get("members", {})
+
+
+def is_vague(origin: Origin) -> bool:
+    return max(origin.depth_error_km or 0, origin.major_km or 0) > _VAGUE_KM
 
 
 class Hearing:
@@ -42,8 +54,7 @@ class Hearing:
                 context.sites.names[site]: (km, site) for km, site in Research(context).working(solution, context.now)
             }
         )
-        vague = origin is not None and max(origin.depth_error_km or 0, origin.major_km or 0) > _VAGUE_KM
-        if near and not vague and context.model and "location" in context.model.card.get("members", {}):
+        if near and context.model and uses_place(context.model) and not (origin and is_vague(origin)):
             placed = [(one, self._with_place(solution, one, near) or old) for one, old in heard[:_MOST_WITH_PLACE]]
             heard = placed + heard[_MOST_WITH_PLACE:]
         opinions = [Opinion(station_of(one.seed_id), solution.time, verdict) for one, verdict in heard]

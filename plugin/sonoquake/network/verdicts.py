@@ -54,8 +54,10 @@ def decide(opinions: Sequence[Opinion], silent: Sequence[str], knowledge: Knowle
     if len(opinions) == 1:
         verdict = _combined(opinions, model)
         return Decision(verdict, is_noise(verdict, knowledge), reevaluate=tuple(silent))
-    conclusion = _reason(opinions, silent, knowledge)
-    verdict = _combined([one for one in opinions if one.station not in conclusion.ignored] or opinions, model)
+    verdict = _combined(opinions, model)
+    conclusion = _reason(opinions, silent, knowledge, verdict)
+    if conclusion.ignored:
+        verdict = _combined([one for one in opinions if one.station not in conclusion.ignored] or opinions, model)
     reasoning = [
         f"Rule {firing.rule}: {firing.text}" for firing in conclusion.firings if firing.rule > 1 and firing.count
     ]
@@ -84,7 +86,7 @@ def _combined(opinions: Sequence[Opinion], model: Model | None) -> Verdict:
     return verdict_from(labels, np.array([totals[label] for label in labels]), model_id=verdicts[0].model_id)
 
 
-def _reason(opinions: Sequence[Opinion], silent: Sequence[str], knowledge: Knowledge) -> Conclusion:
+def _reason(opinions: Sequence[Opinion], silent: Sequence[str], knowledge: Knowledge, combined: Verdict) -> Conclusion:
     """What the knowledge base leaves open follows from the quality of each signal and from the model's doubts."""
     ranked = sorted(opinions, key=lambda one: (one.verdict.weight, one.station))
     stations = [one.station for one in ranked]
@@ -109,7 +111,8 @@ def _reason(opinions: Sequence[Opinion], silent: Sequence[str], knowledge: Knowl
             exchanges[verdict.label].update(dict.fromkeys(rivals, 0.0))
             if quality == "possible" and rivals:
                 readings.append(Reading(one.station, rivals[0], one.time, quality))
-    case = Case(knowledge, dict.fromkeys(silent, 0) | costs, knowledge.exchanges or exchanges, best, worst)
+    working = dict.fromkeys(silent, 0) | costs
+    case = Case(knowledge, working, knowledge.exchanges or exchanges, best, worst, combined.probabilities)
     return case.conclude(readings)
 
 

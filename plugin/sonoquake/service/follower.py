@@ -14,14 +14,16 @@ from sonoquake.engine.engine import Engine
 from sonoquake.engine.measures import measure
 from sonoquake.learning.model import Model
 from sonoquake.network.geodesy import frame_at, offset_km
+from sonoquake.network.hearing import is_vague, uses_place
 from sonoquake_adapters.examples import windows_from
 from sonoquake_adapters.ports import Fetch, Setup
 from sonoquake_schemas.classtypes import event_type
 from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.ids import station_of
-from sonoquake_schemas.records import Change, Event, Pick, StationEvent
+from sonoquake_schemas.records import Change, Event, Origin, Pick, StationEvent, Verdict
 from sonoquake_schemas.sensors import order_components, sensor_key
-from sonoquake_schemas.waveforms import Window
+from sonoquake_schemas.stations import Channel
+from sonoquake_schemas.waveforms import Place, Window
 
 log = logging.getLogger(__name__)
 
@@ -101,7 +103,7 @@ class Follower:
     def _is_due(self, wanted: _Wanted, model: Model) -> bool:
         """Whether the window's data has come, or should have."""
         end, now = wanted.pick.time + model.after_s, self._wall()
-        sensor = self._engine.stage.sensors.get(_sensor_key(wanted.pick))
+        sensor = self._engine.stage.sensors.get(_sensor_key(wanted.pick.seed_id))
         if now < wanted.retry_at:
             return False
         if sensor and min(channel.newest for channel in sensor.channels) >= end + 1:
@@ -115,7 +117,7 @@ class Follower:
     def _classify(self, wanted: _Wanted, model: Model) -> list[Change]:
         pick, seen = wanted.pick, None
         try:
-            if window := self._window(pick, pick.time - model.before_s, pick.time + model.after_s):
+            if window := self._window(pick.seed_id, pick.time, model):
                 verdict = model.classify(window, None if wanted.own else pick.time)
                 seen = replace(measure(window, pick), verdict=verdict)
             else:
@@ -137,11 +139,11 @@ class Follower:
         at = pick.time + model.after_s
         return [Change("add", seen, at), Change("revise", self._with_verdict(pick), at)]
 
-    def _window(self, pick: Pick, start: float, end: float) -> Window | None:
-        key, window = _sensor_key(pick), None
+    def _window(self, seed_id: str, onset: float, model: Model) -> Window | None:
+        key, window, start, end = _sensor_key(seed_id), None, onset - model.before_s, onset + model.after_s
         if sensor := self._engine.stage.sensors.get(key):
             self._buffers.now = max(sensor.newest, end)
-            window = self._buffers.window(sensor.seed_id, start, end, pick.time)
+            window = self._buffers.window(sensor.seed_id, start, end, onset)
         if self._fetch is None or (window and window.end - window.start > end - start - 1):
             return window
         try:
@@ -152,7 +154,7 @@ class Follower:
             return window
         names = {packet.seed_id for packet in packets}
         fetched = windows_from(packets, order_components(names)[0], start, end) if names else None
-        usable = [w for w in (window, fetched) if w and w.start <= pick.time < w.end]
+        usable = [w for w in (window, fetched) if w and w.start <= onset < w.end]
         return max(usable, key=lambda w: w.end - w.start, default=None)
 
     def _classed(self, event: Event, picks: list[Pick], model: Model) -> list[Change]:
@@ -160,7 +162,8 @@ class Follower:
         if not seen:
             log.warning("The event %s gets no class: none of its stations has data.", event.host_id or event.id)
             return []
-        verdict = model.combine([station.verdict for station in seen if station.verdict])
+        verdicts = (self._with_place(station, event.origin, model) or station.verdict for station in seen)
+        verdict = model.combine([verdict for verdict in verdicts if verdict])
         clearest = max(seen, key=lambda station: station.snr)
         classed = replace(
             event,
@@ -173,6 +176,18 @@ class Follower:
         )
         return [Change("revise", classed, max(station.time for station in seen) + model.after_s)]
 
+    def _with_place(self, seen: StationEvent, origin: Origin | None, model: Model) -> Verdict | None:
+        """A station's verdict in the light of the host's location, if the model uses one."""
+        site = self._setup.stations.site(seen.seed_id, seen.time)
+        if origin is None or site is None or is_vague(origin) or not uses_place(model):
+            return None
+        place = Place(origin.latitude, origin.longitude, origin.depth_km, _distance_km(origin, site))
+        try:
+            window = self._window(seen.seed_id, seen.time, model)
+            return model.classify(window, seen.time, place) if window else None
+        except (InputError, OSError):
+            return None
+
     def _with_verdict(self, pick: Pick) -> Pick:
         seen = self._seen.get(pick.id)
         return replace(pick, verdict=replace(seen.verdict, evidence={})) if seen and seen.verdict else pick
@@ -181,12 +196,11 @@ class Follower:
         """For an origin without picks: rough onsets at the nearest sensors."""
         if (origin := event.origin) is None:
             return []
-        stations, epicentre, picks = self._setup.stations, frame_at(origin.latitude, origin.longitude), []
+        stations, picks = self._setup.stations, []
         names = self._buffers.sensors() or sorted({c.seed_id for c in stations if c.seed_id.endswith("Z")})
         for seed_id in names:
             if site := stations.site(seed_id, origin.time):
-                distance_km = offset_km(epicentre, *frame_at(site.latitude, site.longitude)[0])[2]
-                onset = origin.time + math.hypot(distance_km, origin.depth_km or 0.0) / _CRUSTAL_VP
+                onset = origin.time + math.hypot(_distance_km(origin, site), origin.depth_km or 0.0) / _CRUSTAL_VP
                 picks.append(Pick(f"{origin.id}-{seed_id}", seed_id, "P", onset))
         return _first_p_picks(picks)
 
@@ -203,6 +217,10 @@ def _first_p_picks(picks: Iterable[Pick]) -> list[Pick]:
     return list(first.values())[:MOST_STATIONS]
 
 
-def _sensor_key(pick: Pick) -> str:
+def _distance_km(origin: Origin, site: Channel) -> float:
+    return offset_km(frame_at(origin.latitude, origin.longitude), *frame_at(site.latitude, site.longitude)[0])[2]
+
+
+def _sensor_key(seed_id: str) -> str:
     """Hosts may name a sensor by the first two letters of its channels."""
-    return pick.seed_id if len(pick.seed_id.rpartition(".")[2]) == 2 else sensor_key(pick.seed_id)
+    return seed_id if len(seed_id.rpartition(".")[2]) == 2 else sensor_key(seed_id)
