@@ -6,6 +6,7 @@ import pytest
 
 import sonoquake
 from sonoquake import api
+from tests.support.classes import events, table
 from tests.support.synthetic import T0, add_arrival, noise, position, recording, write_files
 
 
@@ -48,3 +49,18 @@ def test_train_save_load_classify_and_scan(tmp_path):
 def test_a_misspelt_setting_is_an_input_error():
     with pytest.raises(sonoquake.InputError, match="detector"):
         sonoquake.scan(obspy.Stream(), detecter="z")
+
+
+def test_a_model_knows_its_table_so_that_retraining_keeps_the_examples(tmp_path):
+    labels = table(tmp_path, events(["sharp", "slow"], 1))
+    assert sonoquake.train(labels, "sonogram").card["labels"] == str(labels)
+
+
+def test_files_a_single_trace_and_numbers_as_classes_are_taken(tmp_path):
+    quake = stream_of(recording(90, [(30, 2, 1, 6)]))
+    sonoquake.train([(quake, 1)], "sonogram").save(tmp_path / "one.model")
+    assert list(sonoquake.classify(quake[0], tmp_path / "one.model").probabilities) == ["1"]
+    write_files(tmp_path, [])
+    assert sonoquake.scan(quake, tmp_path / "stations.xml")[0].origins
+    with pytest.raises(sonoquake.InputError, match=r"obspy\.read"):
+        sonoquake.scan("day.mseed")

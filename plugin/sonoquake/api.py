@@ -21,7 +21,7 @@ from sonoquake_schemas.errors import InputError
 from sonoquake_schemas.quakeml import quakeml_bytes
 from sonoquake_schemas.records import Verdict
 from sonoquake_schemas.sensors import order_components, sensor_key, why_not_seismic
-from sonoquake_schemas.waveforms import Example, Window
+from sonoquake_schemas.waveforms import Example, Packet, Window
 
 if TYPE_CHECKING:
     from obspy import Catalog, Inventory, Stream
@@ -31,7 +31,7 @@ File = str | os.PathLike[str]
 
 def scan(
     stream: Stream,
-    inventory: Inventory | None = None,
+    inventory: Inventory | File | None = None,
     *,
     velocity: File | None = None,
     model: Model | File | None = None,
@@ -50,11 +50,13 @@ def scan(
     import obspy
 
     files = {"velocity": velocity, "model": None if isinstance(model, Model) else model}
+    if isinstance(inventory, str | os.PathLike):
+        files["inventory"], inventory = inventory, None
     given = {name: Path(path) for name, path in files.items() if path}
     setup = read_setup(Path(config) if config else None, **given, **{**settings, "mode": "detect"})
     if inventory is not None:
         setup = Setup(setup.settings, stations_from(inventory), setup.layers)
-    packets = packets_from(stream)
+    packets = _packets(stream)
     warn_of_missing_metadata(setup.stations, {packet.seed_id: [(packet.start, packet.end)] for packet in packets})
     loaded = model.with_settings(setup.settings) if isinstance(model, Model) else load_model(setup.settings)
     events = run_engine(build_engine(setup, loaded), packets).events
@@ -64,9 +66,11 @@ def scan(
 def train(examples: File | Iterable[tuple[Stream, str]], method: str = "auto", *, seed: int = 0) -> Model:
     """A model from a labels table, or from pairs of one event's stream and its class. `model.save(path)` keeps it."""
     if isinstance(examples, str | os.PathLike):
-        return training.train(load_examples(Path(examples)), method, seed=seed)
+        model = training.train(load_examples(Path(examples)), method, seed=seed)
+        model.card["labels"] = str(Path(examples).resolve())  # where retraining finds them
+        return model
     records = [
-        Example(f"event-{number}", label, window)
+        Example(f"event-{number}", "" if label is None else str(label), window)
         for number, (stream, label) in enumerate(examples, 1)
         for window in _windows(stream)
     ]
@@ -78,13 +82,22 @@ def load(path: File) -> Model:
     return Model.load(Path(path))
 
 
-def classify(stream: Stream, model: Model) -> Verdict:
+def classify(stream: Stream, model: Model | File) -> Verdict:
     """The verdict on the one event that a stream holds, from all its sensors."""
-    return classify_events(model, [Example("in the stream", "", window) for window in _windows(stream)]).popitem()[1]
+    records = [Example("in the stream", "", window) for window in _windows(stream)]
+    return classify_events(model if isinstance(model, Model) else load(model), records).popitem()[1]
+
+
+def _packets(stream: Stream) -> list[Packet]:
+    import obspy
+
+    if isinstance(stream, str | os.PathLike):
+        raise InputError(f"{stream} is a name, but an ObsPy Stream is needed: read it with obspy.read.")
+    return packets_from(obspy.Stream([stream]) if isinstance(stream, obspy.Trace) else stream)
 
 
 def _windows(stream: Stream) -> list[Window]:
-    packets = [packet for packet in packets_from(stream) if not why_not_seismic(packet.seed_id, packet.rate_hz)]
+    packets = [packet for packet in _packets(stream) if not why_not_seismic(packet.seed_id, packet.rate_hz)]
     sensors: dict[str, set[str]] = {}
     for packet in packets:
         sensors.setdefault(sensor_key(packet.seed_id), set()).add(packet.seed_id)

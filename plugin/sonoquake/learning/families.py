@@ -121,7 +121,7 @@ class FamilyWatcher:
         duration_s = float(np.median([member.duration_s for member in family.members]))
         text = (
             f"A new family at {first.seed_id}: {family.count} events like each other and unlike any class since"
-            f" {format_time(family.since)[:16]}Z, near {frequency_hz:.1f} Hz and {duration_s:.0f} s long."
+            f" {format_time(family.since)[:16]}Z, near {frequency_hz:.1f} Hz and {duration_s:.1f} s long."
         )
         data = {"count": family.count, "dominant_hz": round(frequency_hz, 2), "duration_s": round(duration_s, 1)}
         data_of_members = {"since": family.since, "picks": [member.id for member in family.members[-_LISTED:]]}
