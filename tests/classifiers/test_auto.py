@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from sonoquake.classifiers.auto import fusion, kernels, members
@@ -140,6 +140,7 @@ def test_bad_parameters_are_refused(given):
     reach=st.floats(0, 1),
     rows=st.sampled_from([1, 3]),
 )
+@example(rate_hz=0.5, length_s=63.0, onset=None, scale=1.0, fault=None, reach=0.0, rows=1)
 def test_any_window_gives_a_sound_verdict_or_a_refusal(model, rate_hz, length_s, onset, scale, fault, reach, rows):
     samples = (np.random.default_rng(0).normal(size=(rows, round(rate_hz * length_s))) * scale).astype(np.float32)
     samples[:, samples.shape[1] // 3 : samples.shape[1] // 2] *= 30

@@ -16,7 +16,9 @@ def command(
     ] = None,
     select: Annotated[
         list[str] | None,
-        typer.Option(metavar="NET.STA.LOC.CHA", help="Channels to ask SeedLink for. Default: the inventory's stations."),
+        typer.Option(
+            metavar="NET.STA.LOC.CHA", help="Channels to ask SeedLink for. Default: the inventory's stations."
+        ),
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Where a first run begins. Default: now.")] = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help="End when the data has reached this time.")] = None,

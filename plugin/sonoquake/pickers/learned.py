@@ -41,6 +41,8 @@ class LearnedParameters:
     """The lasting rise in amplitude that earns a trigger a second look."""
     emergent_rise: float = 1.8
     """The lasting rise that makes a pick of a trigger without a clear onset."""
+    emergent_noise_s: float = 3.5
+    """The data that such a rise must be measured against. Less, just after a start or a gap, is too unsure."""
     emergent_confidence: float = 0.15
 
 
@@ -161,6 +163,8 @@ class LearnedPicker(Picker):
 
     def _is_emergent(self, seen: Candidates, trigger: float, picks: Sequence[Pick], rise: float) -> bool:
         """Whether the signal lasts, and no P accounts for it."""
+        if trigger - seen.window.start < self.parameters.emergent_noise_s:
+            return False
         first = trigger - self.before_s
         return not any(pick.phase == "P" and pick.time > first for pick in picks) and seen.lasting_rise(trigger) >= rise
 

@@ -93,7 +93,8 @@ class Resumption:
 
     def _is_near_miss(self, pick: Pick) -> bool:
         stored = self._picks.get((station_of(pick.seed_id), pick.phase), [])
-        near = [other.id for other in stored if other.seed_id == pick.seed_id and _same_onset(pick, other)]
+        alike = (other for other in stored if (other.seed_id, other.method) == (pick.seed_id, pick.method))
+        near = [other.id for other in alike if _same_onset(pick, other)]
         return bool(near) and pick.id not in near
 
     def _under_stored_id(self, change: Change, event: Event) -> Change | None:

@@ -14,7 +14,9 @@ class MonitorSettings(Section):
 
     tremor_ratio: float = setting(3.0, "Tremor is a sustained level this many times the usual; 0 means never.", ge=0)
     tremor_s: float = setting(300.0, "The shortest tremor.", "s", ge=120, le=3600)
-    tremor_stations: list[str] = setting([], "The stations watched for tremor, as NET.STA with wildcards. Empty is all.")
+    tremor_stations: list[str] = setting(
+        [], "The stations watched for tremor, as NET.STA with wildcards. Empty is all."
+    )
 
     event_rates: dict[str, float] = setting({}, "Alert at this many events of a class in an hour; * is all classes.")
     rsam_levels: dict[str, float] = setting({}, "Alert at this ten-minute RSAM, by NET.STA with wildcards.")

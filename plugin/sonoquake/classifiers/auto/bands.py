@@ -105,6 +105,10 @@ class Bands:
             envelope = np.fft.ifft(spectra[:, inside] * gains, length, norm="forward")
             power = (envelope.real**2 + envelope.imag**2).reshape(len(spectra), _PADDED, -1)
             energy[band] = np.einsum("ijk->j", power) / (power.size / _PADDED)
+        if not 0 < energy.max() < np.inf:
+            raise InputError(
+                f"The record of {window.seed_id}, at {window.rate_hz:g} Hz, has nothing in the model's bands."
+            )
         energy = energy[:, _LEAD : _LEAD + BEFORE + AFTER] + 1e-12 * energy.max()
         return _with_noise(energy, first, last, spectra[0])
 
