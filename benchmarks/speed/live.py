@@ -26,7 +26,7 @@ FILL_S, TIMED_S = 400, 30
 """The first seconds fill the buffers, in long packets as fast as they are taken. The rest is sent in real time."""
 
 
-def seconds_of(channels: int) -> Iterator[tuple[int, list[Packet]]]:
+def seconds_of(channels: int, edges: range) -> Iterator[tuple[int, list[Packet]]]:
     """Each step's second and packets. They are copies of Ridgecrest's quiet hour, each from another minute on."""
     originals = [repeated(packet, 2) for packet in ridgecrest(0, 3600)]
     names = [c.seed_id for c in copied_stations(setup_for(RIDGECREST).stations, -(-channels // 33))]
@@ -34,7 +34,6 @@ def seconds_of(channels: int) -> Iterator[tuple[int, list[Packet]]]:
     rows = [
         (name, sources[name.partition(".")[2]], n // 33 * 17300 % 360000) for n, name in enumerate(names[:channels])
     ]
-    edges = [*range(0, FILL_S, 10), *range(FILL_S, FILL_S + TIMED_S + 1)]
     for start, end in itertools.pairwise(edges):
         parts = ((name, x[first + 100 * start : first + 100 * end]) for name, x, first in rows)
         yield start, [Packet(name, RIDGECREST_START + start, 100.0, samples) for name, samples in parts]
@@ -47,7 +46,7 @@ class Load:
     delays_s: list[float]
 
     def figures(self, title: str, aims: Sequence[str] = ("", "", "")) -> Iterator[Figure]:
-        yield Figure(f"{title}: cores", f"{self.cores:.2f}", aims[0])
+        yield Figure(f"{title}: cores", f"{self.cores:.2g}", aims[0])
         yield Figure(f"{title}: peak memory, MB", f"{self.megabytes:.0f}", aims[1])
         if self.delays_s:
             late = f"{np.percentile(self.delays_s, 99):.2f} ({len(self.delays_s)} picks)"
@@ -101,13 +100,10 @@ def live_load(channels: int, open_feed: Callable[[], Feed], pack: Callable, send
     context = multiprocessing.get_context("spawn")
     reached, (ours, theirs) = context.Value("d", 0.0), context.Pipe()
     module = context.Process(target=_module, args=(open_feed, channels, Path(mkdtemp(dir=scratch())), reached, theirs))
+    timed = [pack(packets) for _, packets in seconds_of(channels, range(FILL_S, FILL_S + TIMED_S + 1))]
     module.start()
     try:
-        timed = []
-        for second, packets in seconds_of(channels):
-            if second >= FILL_S:
-                timed.append(pack(packets))
-                continue
+        for second, packets in seconds_of(channels, range(0, FILL_S + 1, 10)):
             send(pack(packets))
             while reached.value < second - 2 and module.is_alive():
                 time.sleep(0.005)
@@ -141,7 +137,7 @@ AIMS = ("under 0.5", "under 1,000", "at most 1")
 
 
 def measure() -> Iterator[Figure]:
-    for channels in (30, 300, 3000, 10000):
+    for channels in (30, 300, 3000, 10000, 30000):
         yield from seedlink_load(channels).figures(
             f"{channels:,} channels from SeedLink", AIMS if channels == 3000 else ("",) * 3
         )

@@ -7,6 +7,8 @@ is released: it may not exceed `release` times the power of the last second or t
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from sonoquake.detectors.base import Rows
 from sonoquake.detectors.features import RECENT_S, SILENCE, BandPass, completed
 from sonoquake.detectors.scored import ScoredBank
@@ -70,14 +72,22 @@ def _to_ratios(
 ) -> None:
     """Replace each frame's energy by the ratio."""
     short = windows.shape[1]
+    line, totals = np.empty(short + frames.shape[1]), np.empty(frames.shape[1])
     for index, row in enumerate(rows):
         long, recent, seen = averages[row]
-        slot = counts[row] // hop % short
-        for frame in range(completed(counts[row], length, hop)):
-            leaving, total = windows[row, slot], frames[index, frame]
-            for k in range(short):
-                total += windows[row, k] if k != slot else 0.0
-            windows[row, slot], seen = frames[index, frame], seen + 1
+        count, slot = completed(counts[row], length, hop), counts[row] // hop % short
+        for k in range(short):
+            line[k] = windows[row, (slot + k) % short]
+        for frame in range(count):
+            line[short + frame], totals[frame] = frames[index, frame], 0.0
+        for k in range(1, short + 1):  # all frames at once, so that the sums run on vector instructions
+            later = line[k:]
+            for frame in range(count):
+                totals[frame] += later[frame]
+        for k in range(short):
+            windows[row, (slot + count + k) % short] = line[count + k]
+        for frame in range(count):
+            leaving, total, seen = line[frame], totals[frame], seen + 1
             if seen > short:
                 so_far = 1 / (seen - short) if (seen - short) * min(long_weight, recent_weight) < 1 else 0.0
                 slow, fast = max(long_weight, so_far), max(recent_weight, so_far)
@@ -85,5 +95,4 @@ def _to_ratios(
                 if release and long > release * recent:
                     long = release * recent
             frames[index, frame] = total / (short * long) if long > SILENCE else 0.0
-            slot = slot + 1 if slot + 1 < short else 0
         averages[row, 0], averages[row, 1], averages[row, 2] = long, recent, seen
