@@ -45,3 +45,9 @@ def paired(ours: Callable[[], object], peer: Callable[[], object], runs: int = 5
 def spread(values: list[float], digits: int = 1) -> str:
     """The median, with the range in brackets."""
     return f"{statistics.median(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
+
+
+def peak_megabytes() -> float:
+    """Of this program alone. `getrusage` would start from the size of the process that launched it."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024

@@ -2,7 +2,6 @@
 
 import itertools
 import multiprocessing
-import resource
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +13,7 @@ from tempfile import mkdtemp
 
 import numpy as np
 
-from benchmarks.common import Figure
+from benchmarks.common import Figure, peak_megabytes
 from benchmarks.firehose import Firehose
 from benchmarks.workloads import RIDGECREST, RIDGECREST_START, copied_stations, repeated, ridgecrest, scratch, setup_for
 from sonoquake_adapters.ports import Feed, Host, Setup
@@ -92,7 +91,7 @@ def _module(open_feed: Callable[[], Feed], channels: int, folder: Path, reached,
 
     threading.Thread(target=time_it, daemon=True).start()
     run_live(setup, Host(watch, sinks=[watch]), stop)
-    pipe.send((cpu_s[1] - cpu_s[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, watch.arrivals))
+    pipe.send((cpu_s[1] - cpu_s[0], peak_megabytes(), watch.arrivals))
 
 
 def live_load(channels: int, open_feed: Callable[[], Feed], pack: Callable, send: Callable) -> Load:

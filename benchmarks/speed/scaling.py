@@ -1,6 +1,5 @@
 """How the cost of a scan grows with duration, stations, event rate and jobs."""
 
-import os
 import subprocess
 import sys
 import time
@@ -26,6 +25,13 @@ from sonoquake_adapters.store import Store
 from sonoquake_schemas.waveforms import Packet
 
 RUNS = 3
+_REPORTING = """
+import atexit
+from benchmarks.common import peak_megabytes
+from sonoquake.cli import main
+atexit.register(lambda: print(peak_megabytes()))
+main()
+"""
 _METADATA = ["--inventory", DATA / RIDGECREST / "stations.xml", "--velocity", DATA / RIDGECREST / "velocity.csv"]
 
 
@@ -42,13 +48,18 @@ def _ratios(larger: tuple[Path, Setup], smaller: tuple[Path, Setup]) -> str:
 def _command(folder: Path, *more: object) -> tuple[float, float]:
     """The wall time and peak memory of a whole `sonoquake scan`."""
     output = scratch() / f"out-{time.monotonic_ns()}"
-    arguments = [sys.executable, "-m", "sonoquake", "scan", folder, *_METADATA, "--no-bulletin", "-o", output, *more]
+    arguments = [sys.executable, "-c", _REPORTING, "scan", folder, *_METADATA, "--no-bulletin", "-o", output, *more]
     began = time.monotonic()
-    process = subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"The scan of {folder} failed.")
-    return time.monotonic() - began, usage.ru_maxrss / 1024
+    done = subprocess.run(list(map(str, arguments)), check=True, capture_output=True, text=True)
+    return time.monotonic() - began, float(done.stdout.split()[-1])
+
+
+def whole_commands(long: Path, short: Path) -> Iterator[Figure]:
+    (one_s, long_mb), (_, short_mb), (two_s, _) = _command(long), _command(short), _command(long, "--jobs", 2)
+    memory = f"{long_mb / short_mb:.2f}; {long_mb:.0f} and {short_mb:.0f} MB"
+    yield Figure("Ten times the duration: peak memory", memory, "at most 1.2")
+    speed = f"{one_s / two_s:.2f}; {one_s:.1f} and {two_s:.1f} s"
+    yield Figure("`--jobs 2` on 20 hours: speed over one job, whole command", speed, "1.7")
 
 
 def _with_events(count: int) -> list[Packet]:
@@ -66,7 +77,7 @@ def measure() -> Iterator[Figure]:
     setup, short = setup_for(RIDGECREST), DATA / RIDGECREST / "waveforms"
     long = write_waveforms([repeated(packet, 10) for packet in ridgecrest()], scratch() / "long")
     yield Figure("Ten times the duration: CPU", _ratios((long, setup), (short, setup)), "at most 11")
-    yield Figure("Ten times the duration: peak memory", f"{_command(long)[1] / _command(short)[1]:.2f}", "at most 1.2")
+    yield from whole_commands(long, short)
 
     networks = [
         (write_waveforms(copies(ridgecrest(), count), scratch() / f"copies-{count}"), replace(setup, stations=stations))
@@ -76,7 +87,3 @@ def measure() -> Iterator[Figure]:
     yield Figure("Ten times the stations: CPU", _ratios(*networks), "at most 15")
     swarms = [(write_waveforms(_with_events(count), scratch() / f"swarm-{count}"), setup) for count in (200, 20)]
     yield Figure("Ten times the event rate: CPU", _ratios(*swarms), "at most 15")
-
-    longer = write_waveforms([repeated(packet, 24) for packet in ridgecrest()], scratch() / "longer")
-    speeds = [_command(longer)[0] / _command(longer, "--jobs", 2)[0] for _ in range(2)]
-    yield Figure("`--jobs 2` on two days: speed over one job, whole command", spread(speeds, 2), "1.7")
