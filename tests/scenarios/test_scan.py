@@ -4,6 +4,8 @@ import csv
 import os
 import re
 import shutil
+import subprocess
+import sys
 from collections import defaultdict
 from pathlib import Path
 
@@ -75,6 +77,14 @@ def test_two_jobs_give_the_catalogue_of_one(cli, inputs, whole, small_chunks, tm
     assert cli("scan", *inputs, "--jobs", 2, "-o", tmp_path / "jobs").status == 0
     with Store(tmp_path / "jobs") as store:
         assert len(store.get("scan")["chunks"]) >= 4
+    assert contents(tmp_path / "jobs") == contents(whole)
+
+
+def test_forked_jobs_give_the_catalogue_of_one(inputs, whole, tmp_path):
+    script = "from sonoquake import cli; import sonoquake.service.chunks as c\n"
+    script += "c._LEAST_LENGTH_OVER_OVERLAP = 0.5; cli.main()"
+    arguments = [sys.executable, "-c", script, "scan", *inputs, "--jobs", 2, "-o", tmp_path / "jobs"]
+    subprocess.run(list(map(str, arguments)), check=True)
     assert contents(tmp_path / "jobs") == contents(whole)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ProcessPoolExecutor, wait
@@ -23,7 +24,9 @@ _CONNECT_S = 20
 
 @contextmanager
 def processes(jobs: int) -> Iterator[Runner[Any]]:
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_end_with_parent) as pool:
+    """A forked worker starts seconds sooner, but forking is safe only while there is one thread."""
+    method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context(method), initializer=_end_with_parent) as pool:
         try:
             yield _runner(pool.submit, lambda futures: wait(futures, return_when=FIRST_COMPLETED).done, jobs + 1)
         except BrokenExecutor:
