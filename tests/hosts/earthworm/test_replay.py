@@ -19,7 +19,7 @@ def replayed(shared, tmp_path_factory):
         yield host
 
 
-def test_our_picks_locate_no_worse_than_those_of_pick_ew(replayed, capsys):
+def test_our_picks_find_as_many_events_as_pick_ew_and_locate_nearly_as_well(replayed, capsys):
     found = scores(replayed)
     with capsys.disabled():
         print("", *(f"{figure.what}: {figure.measured}" for figure in figures(found)), sep="\n")
