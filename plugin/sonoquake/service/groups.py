@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sonoquake.network.geodesy import EARTH_KM
 from sonoquake_schemas.ids import station_of
 from sonoquake_schemas.stations import Stations
 
 APART_KM = 2000.0
 """Beyond the reach of association, and of any network that measures one wave's direction."""
-_EARTH_RADIUS_KM = 6371.0
 
 
 def station_groups(spans: Mapping[str, Sequence[tuple[float, float]]], stations: Stations) -> list[list[str]]:
@@ -32,7 +32,7 @@ def station_groups(spans: Mapping[str, Sequence[tuple[float, float]]], stations:
     for seed in range(len(sites)):
         frontier = [seed] if group[seed] < 0 else []
         while frontier:
-            near = (points @ points[frontier.pop()] > np.cos(APART_KM / _EARTH_RADIUS_KM)) & (group < 0)
+            near = (points @ points[frontier.pop()] > np.cos(APART_KM / EARTH_KM)) & (group < 0)
             group[near] = seed
             frontier += np.flatnonzero(near).tolist()
     return [[name for n in np.flatnonzero(group == seed) for name in members[n]] for seed in np.unique(group)]
